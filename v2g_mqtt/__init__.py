@@ -1,0 +1,1 @@
+"""Emulate vehicle-to-grid markets over real MQTT."""

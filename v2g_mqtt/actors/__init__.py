@@ -1,0 +1,1 @@
+"""What every vehicle, charger, aggregator and micro-grid shares."""

@@ -1,0 +1,1 @@
+"""Topic names, typed messages and deadlines."""

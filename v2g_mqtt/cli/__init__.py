@@ -1,0 +1,1 @@
+"""Parse arguments, show progress, print errors."""

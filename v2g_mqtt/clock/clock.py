@@ -1,0 +1,84 @@
+"""Emulated time: one heap of events, shared by the links, the brokers and the event loop."""
+
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any, Protocol, TypeVar
+
+T = TypeVar("T")
+
+
+class Scheduler(Protocol):
+    """What tells the time and runs callbacks: the clock, or an actor's view of it."""
+
+    @property
+    def now_s(self) -> float: ...
+
+    def call_at(self, at_s: float, callback: Callable[[T], object], argument: T) -> None: ...
+
+
+class Clock:
+    """Events run in order of time, and ties in order of scheduling.
+
+    An event is a plain tuple and cannot be cancelled, which keeps handles off the per-message
+    path. For a deadline that moves, use an `Alarm`.
+    """
+
+    __slots__ = ("_events", "_order", "now_s")
+
+    def __init__(self, start_s: float = 0.0) -> None:
+        self.now_s = start_s
+        self._events: list[tuple[float, int, Callable[[Any], object], Any]] = []
+        self._order = count()
+
+    def call_at(self, at_s: float, callback: Callable[[T], object], argument: T) -> None:
+        heappush(self._events, (at_s, next(self._order), callback, argument))
+
+    def step(self) -> bool:
+        """Jump to the next event and run it. False if there is none."""
+        if not self._events:
+            return False
+        at_s, _, callback, argument = heappop(self._events)
+        if at_s > self.now_s:
+            self.now_s = at_s
+        callback(argument)
+        return True
+
+    def run_until(self, end_s: float) -> None:
+        """Run every event up to `end_s`, for code that needs no event loop."""
+        events = self._events
+        while events and events[0][0] <= end_s:
+            self.step()
+        self.now_s = max(self.now_s, end_s)
+
+
+class Alarm:
+    """A deadline that is cheap to postpone or clear: it keeps its old event and looks again."""
+
+    __slots__ = ("_callback", "_due_s", "_look_s", "_scheduler")
+
+    def __init__(self, scheduler: Scheduler, callback: Callable[[], object]) -> None:
+        self._scheduler = scheduler
+        self._callback = callback
+        self._due_s = inf
+        self._look_s = inf
+
+    def set(self, due_s: float) -> None:
+        self._due_s = due_s
+        if due_s < self._look_s:
+            self._look_s = due_s
+            self._scheduler.call_at(due_s, self._look, due_s)
+
+    def clear(self) -> None:
+        self._due_s = inf
+
+    def _look(self, look_s: float) -> None:
+        if look_s != self._look_s:
+            return  # An earlier deadline has replaced this event.
+        self._look_s = inf
+        if self._due_s <= look_s:
+            self._due_s = inf
+            self._callback()
+        else:
+            self.set(self._due_s)

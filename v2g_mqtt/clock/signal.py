@@ -1,0 +1,28 @@
+"""The one way to wait: for news, or for a deadline."""
+
+from asyncio import Future, get_running_loop
+
+from v2g_mqtt.clock.clock import Alarm, Scheduler
+
+
+class Signal:
+    """Wakes one waiting task. A wait costs a future: no task, cancel scope or timer handle."""
+
+    __slots__ = ("_deadline", "_waiter")
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._deadline = Alarm(scheduler, self.notify)
+        self._waiter: Future[None] | None = None
+
+    def wait(self, until_s: float) -> Future[None]:
+        """Resolves at the next `notify`, or at `until_s`. The caller finds out which."""
+        if self._waiter is not None and not self._waiter.done():
+            raise RuntimeError("two tasks wait on one signal")
+        self._waiter = get_running_loop().create_future()
+        self._deadline.set(until_s)
+        return self._waiter
+
+    def notify(self) -> None:
+        waiter, self._waiter = self._waiter, None
+        if waiter is not None and not waiter.done():
+            waiter.set_result(None)

@@ -1,0 +1,86 @@
+"""An asyncio event loop whose clock jumps to the next event when nothing is runnable."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextvars import Context
+from math import inf
+from typing import Any, TypeVar
+
+import anyio
+
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.errors import RunError
+
+T = TypeVar("T")
+
+MAX_STEPS_PER_INSTANT = 2_000_000
+_STEPS_PER_BATCH = 1000
+
+
+class StallError(RunError):
+    """Emulated time cannot move on."""
+
+
+class VirtualLoop(asyncio.BaseEventLoop):
+    """Runs tasks until all of them wait, then the clock's next event. It has no sockets."""
+
+    _ready: deque[asyncio.Handle]
+    _stopping: bool
+
+    def __init__(self, clock: Clock, max_steps_per_instant: int = MAX_STEPS_PER_INSTANT) -> None:
+        super().__init__()
+        self._clock = clock
+        self._max_steps_per_instant = max_steps_per_instant
+        self._steps_this_instant = 0
+
+    def time(self) -> float:
+        return self._clock.now_s
+
+    def call_at(  # type: ignore[override]
+        self,
+        when: float,
+        callback: Callable[..., object],
+        *args: Any,
+        context: Context | None = None,
+    ) -> asyncio.TimerHandle:
+        timer = asyncio.TimerHandle(when, callback, args, self, context)
+        if when < inf:
+            self._clock.call_at(when, self._ready.append, timer)
+        return timer
+
+    def _run_once(self) -> None:
+        ready, step = self._ready, self._clock.step
+        batch_start_s = self._clock.now_s
+        for _ in range(_STEPS_PER_BATCH):
+            if ready:
+                handle = ready.popleft()
+                if not handle._cancelled:
+                    handle._run()
+                if self._stopping:
+                    return
+            elif not step():
+                raise StallError("every task waits and no event is left")
+        self._check_progress(batch_start_s)
+
+    def _check_progress(self, batch_start_s: float) -> None:
+        if self._clock.now_s > batch_start_s:
+            self._steps_this_instant = 0
+            return
+        self._steps_this_instant += _STEPS_PER_BATCH
+        if self._steps_this_instant > self._max_steps_per_instant:
+            self._steps_this_instant = 0  # Leaves room to cancel the tasks.
+            raise StallError(f"{self._max_steps_per_instant:,} steps ran and no time passed")
+
+    def _write_to_self(self) -> None:
+        """There is no selector to wake."""
+
+
+def run_virtual(
+    clock: Clock,
+    main: Callable[[], Awaitable[T]],
+    max_steps_per_instant: int = MAX_STEPS_PER_INSTANT,
+) -> T:
+    """Run `main` under anyio, in the clock's time. An error in a clock event ends the run."""
+    options = {"loop_factory": lambda: VirtualLoop(clock, max_steps_per_instant), "debug": False}
+    return anyio.run(main, backend_options=options)

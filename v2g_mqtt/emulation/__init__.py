@@ -1,0 +1,1 @@
+"""Load a scenario, wire the parts together, run, stop."""

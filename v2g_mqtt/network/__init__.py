@@ -1,0 +1,1 @@
+"""Links that delay bytes and know no MQTT."""

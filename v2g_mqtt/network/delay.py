@@ -1,0 +1,108 @@
+"""The ideal link, and the link with a set delay, jitter, bandwidth and loss."""
+
+from collections.abc import Callable, Sequence
+from math import inf, log, sqrt
+from random import Random
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.network.network import Host, Network
+from v2g_mqtt.network.tcp import Segment, TcpLink
+from v2g_mqtt.pipes import Link, Server
+from v2g_mqtt.settings import Fraction, Settings
+
+MAX_DELAY_MS = 600_000
+
+
+class IdealSettings(Settings):
+    model: Literal["ideal"] = "ideal"
+
+
+class DelaySettings(Settings):
+    """Each figure holds one way, between a client and the broker."""
+
+    model: Literal["delay"] = "delay"
+    delay_ms: Annotated[float, Field(ge=0, le=MAX_DELAY_MS)] = 20.0
+    jitter_ms: Annotated[float, Field(ge=0, le=MAX_DELAY_MS)] = 0.0
+    jitter_shape: Literal["uniform", "normal", "lognormal"] = "uniform"
+    bandwidth_kbps: Annotated[float, Field(ge=0.1, allow_inf_nan=True)] = inf
+    loss: Fraction = 0.0
+
+    @model_validator(mode="after")
+    def _lognormal_needs_a_mean(self) -> Self:
+        if self.jitter_shape == "lognormal" and self.delay_ms < 1e-6:
+            raise ValueError("log-normal jitter needs a delay_ms above 0")
+        return self
+
+
+def delay_sampler(settings: DelaySettings) -> Callable[[Random], float]:
+    """Draws one segment's delay in seconds, never below 0.
+
+    Jitter is the half-width of the uniform shape, and the standard deviation of the others.
+    """
+    mean_s, jitter_s = settings.delay_ms / 1000, settings.jitter_ms / 1000
+    if not jitter_s:
+        return lambda _: mean_s
+    if settings.jitter_shape == "uniform":
+        least_s, span_s = mean_s - jitter_s, 2 * jitter_s
+        return lambda random: max(0.0, least_s + span_s * random.random())
+    if settings.jitter_shape == "normal":
+        return lambda random: max(0.0, random.gauss(mean_s, jitter_s))
+    variance = log(1 + (jitter_s / mean_s) ** 2)
+    mu, sigma = log(mean_s) - variance / 2, sqrt(variance)
+    return lambda random: random.lognormvariate(mu, sigma)
+
+
+class DelayNetwork(Network):
+    """Every client has a line of its own, wired or not. The ideal link has no delay."""
+
+    def __init__(
+        self, settings: DelaySettings | IdealSettings, clock: Clock, streams: Streams
+    ) -> None:
+        if isinstance(settings, IdealSettings):
+            settings = DelaySettings(delay_ms=0)
+        self.clock = clock
+        self.draw_delay_s = delay_sampler(settings)
+        self.seconds_per_byte = 8 / (1000 * settings.bandwidth_kbps)
+        self.loss = settings.loss
+        self._settings = settings
+        self._streams = streams
+
+    @property
+    def round_trip_s(self) -> float:
+        return 2 * self._settings.delay_ms / 1000
+
+    def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
+        return [self._link(host, server) for host in hosts]
+
+    def _link(self, host: Host, server: Server) -> Link:
+        random = self._streams.python(f"link/{host.name}")
+        return TcpLink(self.clock, _Line(self, random), _Line(self, random), server)
+
+
+class _Line:
+    __slots__ = ("_free_s", "_network", "_random")
+
+    def __init__(self, network: DelayNetwork, random: Random) -> None:
+        self._network = network
+        self._random = random
+        self._free_s = -inf
+
+    @property
+    def round_trip_s(self) -> float:
+        return self._network.round_trip_s
+
+    def carry(self, segment: Segment) -> None:
+        network = self._network
+        sent_s = network.clock.now_s
+        if network.seconds_per_byte:
+            sent_s = max(sent_s, self._free_s) + segment.size_bytes * network.seconds_per_byte
+            self._free_s = sent_s
+        if network.loss and self._random.random() < network.loss:
+            segment.lose()
+        else:
+            arrival_s = sent_s + network.draw_delay_s(self._random)
+            network.clock.call_at(arrival_s, Segment.arrive, segment)

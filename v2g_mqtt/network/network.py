@@ -1,0 +1,28 @@
+"""What every link model offers to a run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from v2g_mqtt.pipes import Link, Server
+from v2g_mqtt.world.mobility import Placed
+
+
+@dataclass(frozen=True, slots=True)
+class Host:
+    """A client as the network sees it."""
+
+    name: str
+    place: Placed
+    wired: bool
+
+
+class Network(ABC):
+    @property
+    @abstractmethod
+    def round_trip_s(self) -> float:
+        """A typical time to the server and back. A run's warm-up and wind-down grow with it."""
+
+    @abstractmethod
+    def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
+        """Give each host its link to the server."""

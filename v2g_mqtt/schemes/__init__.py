@@ -1,0 +1,1 @@
+"""One folder a scheme, and the contract that they all meet."""

@@ -1,0 +1,1 @@
+"""The physical world: places, movement, batteries and cables."""
