@@ -1,6 +1,7 @@
 """An MQTT 3.1.1 client that stays connected: it pings, backs off, reconnects and resubscribes."""
 
 from collections.abc import Callable
+from math import inf
 from typing import Protocol
 
 from v2g_mqtt.clock.clock import Alarm, Scheduler
@@ -89,10 +90,12 @@ class Client:
         self._hang_up()
         self._timer.clear()
         self._outbox = Outbox()
+        self._failures = 0
 
     def data_received(self, data: bytes) -> None:
         self._heard_s = self._clock.now_s
         self._pinged = False
+        pipe = self._pipe
         try:
             for packet in self._parser.feed(data):
                 if type(packet) is Publish and self._outbox.pipe is not None and packet.qos < 2:
@@ -101,14 +104,16 @@ class Client:
                     self._listener.on_message(packet)
                 else:
                     self._control(packet)
+                if self._pipe is not pipe:
+                    return  # The listener has crashed this client.
         except ProtocolError:
             self.connection_lost()
 
     def connection_lost(self) -> None:
-        self._hang_up()
         ceiling_s = min(FIRST_BACKOFF_S * 2 ** min(self._failures, 30), MAX_BACKOFF_S)
         self._failures += 1
         self._timer.set(self._clock.now_s + ceiling_s * (1 + self._draw()) / 2)
+        self._hang_up()
 
     def _dial(self) -> None:
         self._parser = Parser()
@@ -133,22 +138,35 @@ class Client:
             self._spoke_s = self._clock.now_s
 
     def _control(self, packet: Packet) -> None:
+        accepted = self._outbox.pipe is not None
         match packet:
             case packets.PubAck():
                 self._outbox.acknowledge(packet.packet_id)
-            case packets.PingResp():
+            case packets.PingResp() if self.ready:
                 self._keep_alive()
-            case packets.ConnAck(code=packets.ReturnCode.ACCEPTED) if self._pipe is not None:
-                self._write(packets.Subscribe(packets.MAX_PACKET_ID, self._filters))
-                self._outbox.resume(self._pipe)
-                self._await_handshake()
-            case packets.SubAck() if packets.SUBSCRIPTION_REFUSED not in packet.granted:
-                self.ready = True
-                self._failures = 0
-                self._keep_alive()
-                self._listener.on_ready()
+            case packets.ConnAck(code=packets.ReturnCode.ACCEPTED) if self._pipe and not accepted:
+                self._subscribe(self._pipe)
+            case packets.SubAck() if accepted and not self.ready:
+                if packets.SUBSCRIPTION_REFUSED in packet.granted:
+                    raise ProtocolError("the broker refused a subscription")
+                self._become_ready()
             case _:
                 raise ProtocolError(f"the broker sent {packet}")
+
+    def _subscribe(self, pipe: Pipe) -> None:
+        if self._filters:
+            self._write(packets.Subscribe(packets.MAX_PACKET_ID, self._filters))
+            self._outbox.resume(pipe)
+            self._await_handshake()
+        else:  # MQTT forbids an empty SUBSCRIBE.
+            self._outbox.resume(pipe)
+            self._become_ready()
+
+    def _become_ready(self) -> None:
+        self.ready = True
+        self._failures = 0
+        self._keep_alive()
+        self._listener.on_ready()
 
     def _on_timer(self) -> None:
         if self._pipe is None:
@@ -160,7 +178,7 @@ class Client:
 
     def _keep_alive(self) -> None:
         """Ping after a silence either way: one who only sends must notice a dead link too."""
-        keep_alive_s, now_s = self._connect.keep_alive_s, self._clock.now_s
+        keep_alive_s, now_s = self._connect.keep_alive_s or inf, self._clock.now_s
         due_s = min(self._heard_s, self._spoke_s) + keep_alive_s
         if due_s <= now_s:
             self._write(packets.PingReq())

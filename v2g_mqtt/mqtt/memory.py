@@ -1,19 +1,15 @@
 """The broker for fleets: QoS 0 and 1, retained messages, wills, sessions and keep-alive."""
 
 from itertools import count
-from math import inf
 
-from v2g_mqtt.clock.clock import Alarm, Clock
+from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.mqtt import packets
+from v2g_mqtt.mqtt.connection import Connection
 from v2g_mqtt.mqtt.outbox import Outbox
-from v2g_mqtt.mqtt.packets import Packet, Publish, ReturnCode
-from v2g_mqtt.mqtt.parser import Parser, ProtocolError, ProtocolLevelError
+from v2g_mqtt.mqtt.packets import Packet, Publish
+from v2g_mqtt.mqtt.parser import ProtocolError
 from v2g_mqtt.mqtt.routing import Subscriptions, TopicTree, is_valid_filter
 from v2g_mqtt.pipes import Endpoint, Pipe
-
-KEEP_ALIVE_GRACE = 1.5
-# Long, since an emulated link may take minutes to bring the CONNECT.
-CONNECT_TIMEOUT_S = 1800.0
 
 
 class _Session(Outbox):
@@ -31,19 +27,19 @@ class MemoryBroker:
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self.connections: dict[_Connection, None] = {}
+        self.connections: dict[Connection, None] = {}
         self.subscriptions: Subscriptions[_Session] = Subscriptions()
         self.retained: TopicTree[Publish] = TopicTree()
         self._sessions: dict[str, _Session] = {}
         self._nameless = count()
+        self._closed = False
 
-    def accept(self, pipe: Pipe) -> Endpoint:
-        connection = _Connection(self, pipe)
-        self.connections[connection] = None
-        return connection
+    def accept(self, pipe: Pipe) -> Endpoint | None:
+        return None if self._closed else _Connection(self, pipe)
 
     def close(self) -> None:
         """Stop as a killed process would: connections end, and no will is sent."""
+        self._closed = True
         for connection in list(self.connections):
             connection.end(send_will=False)
 
@@ -80,76 +76,34 @@ class MemoryBroker:
         del self._sessions[session.client_id]
 
 
-class _Connection:
-    __slots__ = ("_broker", "_parser", "_patience_s", "_pipe", "_session", "_silence", "_will")
+class _Connection(Connection):
+    __slots__ = ("_broker", "_session", "_will")
 
     def __init__(self, broker: MemoryBroker, pipe: Pipe) -> None:
+        super().__init__(broker.clock, pipe, broker.connections)
         self._broker = broker
-        self._pipe = pipe
-        self._parser = Parser()
-        self._session: _Session | None = None
-        self._will: Publish | None = None
-        self._patience_s = CONNECT_TIMEOUT_S
-        self._silence = Alarm(broker.clock, self.end)
-        self._silence.set(broker.clock.now_s + self._patience_s)
 
-    def data_received(self, data: bytes) -> None:
-        try:
-            for packet in self._parser.feed(data):
-                if self._session is None:
-                    self._greet(packet)
-                elif type(packet) is Publish:
-                    self._publish(packet)
-                else:
-                    self._control(self._session, packet)
-                if self._session is None:
-                    return
-                self._silence.set(self._broker.clock.now_s + self._patience_s)
-        except ProtocolLevelError:
-            self._refuse(ReturnCode.BAD_PROTOCOL_LEVEL)
-        except ProtocolError:
-            self.end()
+    def _join_session(self, connect: packets.Connect) -> None:
+        self._session, present = self._broker.open_session(connect)
+        self._session.connection = self
+        self._will = connect.will
+        self._pipe.write(packets.ConnAck(present).encode())
+        self._session.resume(self._pipe)
 
-    def connection_lost(self) -> None:
-        self.end()
-
-    def end(self, send_will: bool = True) -> None:
-        self._pipe.close()
-        self._silence.clear()
-        self._broker.connections.pop(self, None)
-        session, self._session = self._session, None
-        if session is None:
-            return
-        session.connection = session.pipe = None
-        if not session.persistent:
-            self._broker.drop_session(session)
+    def _leave_session(self, send_will: bool) -> None:
+        self._session.connection = self._session.pipe = None
+        if not self._session.persistent:
+            self._broker.drop_session(self._session)
         if send_will and self._will is not None:
             self._broker.route(self._will)
 
-    def _refuse(self, code: ReturnCode) -> None:
-        if self._session is None:
-            self._pipe.write(packets.ConnAck(code=code).encode())
-        self.end()
-
-    def _greet(self, connect: Packet) -> None:
-        if not isinstance(connect, packets.Connect):
-            raise ProtocolError("the first packet is not a CONNECT")
-        if not connect.client_id and not connect.clean_session:
-            self._refuse(ReturnCode.BAD_CLIENT_ID)
+    def _handle(self, packet: Packet) -> None:
+        if type(packet) is not Publish or packet.qos == 2:
+            self._control(self._session, packet)
             return
-        session, present = self._broker.open_session(connect)
-        self._session, session.connection = session, self
-        self._will = connect.will
-        self._patience_s = KEEP_ALIVE_GRACE * connect.keep_alive_s or inf
-        self._pipe.write(packets.ConnAck(present).encode())
-        session.resume(self._pipe)
-
-    def _publish(self, message: Publish) -> None:
-        if message.qos == 2:
-            raise ProtocolError("this broker has no QoS 2")
-        if message.qos:
-            self._pipe.write(packets.PubAck(message.packet_id).encode())
-        self._broker.route(message)
+        if packet.qos:
+            self._pipe.write(packets.PubAck(packet.packet_id).encode())
+        self._broker.route(packet)
 
     def _control(self, session: _Session, packet: Packet) -> None:
         match packet:
@@ -166,7 +120,7 @@ class _Connection:
             case packets.Disconnect():
                 self.end(send_will=False)
             case _:
-                raise ProtocolError(f"a client may not send a {type(packet).__name__} here")
+                raise ProtocolError(f"this broker does not take {packet}")
 
     def _subscribe(self, session: _Session, request: packets.Subscribe) -> None:
         granted = tuple(

@@ -7,7 +7,7 @@ from v2g_mqtt.pipes import Pipe
 
 MAX_QUEUED_MESSAGES = 200_000
 # The top identifier is left for a client's SUBSCRIBE.
-_MAX_UNACKNOWLEDGED = MAX_PACKET_ID - 1
+MAX_UNACKNOWLEDGED = MAX_PACKET_ID - 1
 
 
 class Outbox:
@@ -23,7 +23,7 @@ class Outbox:
 
     def send(self, message: Publish) -> None:
         """Send now, or once connected. Past `MAX_QUEUED_MESSAGES` the oldest is dropped."""
-        if self.pipe is not None and len(self._unacknowledged) < _MAX_UNACKNOWLEDGED:
+        if self.pipe is not None and len(self._unacknowledged) < MAX_UNACKNOWLEDGED:
             self._transmit(self.pipe, message)
             return
         if self._queued is None:
@@ -41,13 +41,13 @@ class Outbox:
         self._drain()
 
     def _drain(self) -> None:
-        while self.pipe and self._queued and len(self._unacknowledged) < _MAX_UNACKNOWLEDGED:
+        while self.pipe and self._queued and len(self._unacknowledged) < MAX_UNACKNOWLEDGED:
             self._transmit(self.pipe, self._queued.popleft())
 
     def _transmit(self, pipe: Pipe, message: Publish) -> None:
-        packet_id = self._last_id % _MAX_UNACKNOWLEDGED + 1
+        packet_id = self._last_id % MAX_UNACKNOWLEDGED + 1
         while packet_id in self._unacknowledged:
-            packet_id = packet_id % _MAX_UNACKNOWLEDGED + 1
+            packet_id = packet_id % MAX_UNACKNOWLEDGED + 1
         self._last_id = packet_id
         message = Publish(message.topic, message.payload, 1, message.retain, packet_id)
         self._unacknowledged[packet_id] = message

@@ -1,0 +1,270 @@
+"""What MQTT 3.1.1 asks of a broker, asked of both."""
+
+import pytest
+
+from tests.mqtt.bench import BROKERS, play
+from v2g_mqtt.mqtt import packets
+from v2g_mqtt.mqtt.connection import CONNECT_TIMEOUT_S
+from v2g_mqtt.mqtt.packets import (
+    ConnAck,
+    Connect,
+    Disconnect,
+    PingReq,
+    PingResp,
+    PubAck,
+    Publish,
+    ReturnCode,
+    SubAck,
+    Subscribe,
+)
+
+WILL = Publish("status", b"gone")
+RESUME = Connect("car", clean_session=False)
+MQTT_5_CONNECT = b"\x10\x0e\x00\x04MQTT\x05\x02\x00\x3c\x00\x00\x01a"
+
+
+def on_both(script):
+    """Makes a test of `script(bench)`."""
+
+    @pytest.mark.parametrize("broker", BROKERS)
+    def test(broker):
+        play(BROKERS[broker], script)
+
+    return test
+
+
+def on_both_with(**cases):
+    """Makes a test of `script(bench, case)` for each case."""
+
+    def decorate(script):
+        @pytest.mark.parametrize("broker", BROKERS)
+        @pytest.mark.parametrize("case", cases)
+        def test(broker, case):
+            play(BROKERS[broker], lambda bench: script(bench, cases[case]))
+
+        return test
+
+    return decorate
+
+
+@on_both_with(both_0=(0, 0, 0), sent_at_0=(0, 1, 0), wanted_at_0=(1, 0, 0), both_1=(1, 1, 1))
+async def test_delivers_at_the_lower_qos(bench, case):
+    sent, wanted, delivered = case
+    car, grid = await bench.join("car", ("price", wanted)), await bench.join("grid")
+    assert await grid.send(Publish("price", b"7", sent, packet_id=9)) == [PubAck(9)] * sent
+    assert car.take() == [Publish("price", b"7", delivered, packet_id=delivered)]
+
+
+@on_both_with(
+    one_level=("a/+", ["a/b", "a/"]),
+    any_depth=("a/#", ["a", "a/b", "a/b/c", "a/"]),
+    all_but_dollar=("#", ["a", "a/b", "a/b/c", "a/", "A/b"]),
+    plus_skips_dollar=("+/b", ["a/b", "A/b"]),
+    dollar_by_name=("$x/#", ["$x/b"]),
+)
+async def test_wildcards(bench, case):
+    topic_filter, matched = case
+    car = await bench.join("car", (topic_filter, 0))
+    topics = ["a", "a/b", "a/b/c", "a/", "A/b", "$x/b"]
+    received = await car.send(*(Publish(topic, b"") for topic in topics))
+    assert [message.topic for message in received] == matched
+
+
+@on_both
+async def test_overlapping_filters_give_one_copy_at_the_highest_qos(bench):
+    car = await bench.join("car", ("a/b", 0), ("a/+", 1), ("#", 0))
+    received = await car.send(Publish("a/b", b"x", 1, packet_id=5))
+    assert received == [PubAck(5), Publish("a/b", b"x", 1, packet_id=1)]
+
+
+@on_both
+async def test_grants_at_most_qos_1_and_refuses_bad_filters(bench):
+    car = await bench.join("car")
+    request = Subscribe(3, (("a", 2), ("a/#/b", 0), ("a+", 1), ("", 0), ("b", 0)))
+    assert await car.send(request) == [SubAck(3, (1, 0x80, 0x80, 0x80, 0))]
+
+
+@on_both
+async def test_subscribing_again_replaces_the_qos(bench):
+    car = await bench.join("car", ("a", 1))
+    received = await car.send(Subscribe(2, (("a", 0),)), Publish("a", b"x", 1, packet_id=5))
+    assert received == [SubAck(2, (0,)), PubAck(5), Publish("a", b"x")]
+
+
+@on_both
+async def test_unsubscribing_takes_effect_between_two_publishes(bench):
+    car = await bench.join("car", ("a", 0))
+    leave = packets.Unsubscribe(2, ("a", "never/held"))
+    received = await car.send(Publish("a", b"1"), leave, Publish("a", b"2"))
+    assert received == [Publish("a", b"1"), packets.UnsubAck(2)]
+
+
+@on_both
+async def test_the_last_retained_message_greets_a_subscriber(bench):
+    grid, early = await bench.join("grid"), await bench.join("early", ("p/1", 0))
+    await grid.send(Publish("p/1", b"old", retain=True), Publish("p/1", b"new", retain=True))
+    await grid.send(Publish("p/2", b"sure", 1, True, 4), Publish("p/3", b"passing"))
+    assert early.take() == [Publish("p/1", b"old"), Publish("p/1", b"new")]
+    late = await bench.join("late")
+    assert await late.send(Subscribe(1, (("p/+", 1),))) == [
+        SubAck(1, (1,)),
+        Publish("p/1", b"new", 0, True),
+        Publish("p/2", b"sure", 1, True, 1),
+    ]
+
+
+@on_both
+async def test_an_empty_retained_message_clears_its_topic(bench):
+    grid = await bench.join("grid")
+    await grid.send(Publish("p", b"7", retain=True), Publish("p", b"", retain=True))
+    assert await grid.send(Subscribe(1, (("#", 0),))) == [SubAck(1, (0,))]
+
+
+@on_both
+async def test_a_lost_connection_sends_its_will_and_a_disconnect_does_not(bench):
+    watcher = await bench.join("watcher", ("status", 1))
+    polite = await bench.join("polite", will=WILL)
+    await polite.send(Disconnect())
+    assert polite.closed
+    assert watcher.take() == []
+    await (await bench.join("car", will=Publish("status", b"gone", 2, True))).lose()
+    assert watcher.take() == [Publish("status", b"gone", 1, False, 1)]
+    assert (await watcher.send(Subscribe(2, (("+", 0),))))[1:] == [WILL._replace(retain=True)]
+
+
+@on_both
+async def test_a_persistent_session_keeps_its_filters_and_queues_qos_1(bench):
+    await (await bench.join("car", ("a", 1), clean_session=False)).lose()
+    grid = await bench.join("grid")
+    await grid.send(Publish("a", b"1", 1, True, 1), Publish("a", b"2"), Publish("a", b"3", 1, 0, 2))
+    await bench.wait(3600)
+    assert await bench.dial().send(RESUME) == [
+        ConnAck(session_present=True),
+        Publish("a", b"1", 1, packet_id=1),
+        Publish("a", b"3", 1, packet_id=2),
+    ]
+
+
+@on_both_with(clean_first=(True, False), clean_second=(False, True))
+async def test_a_clean_session_inherits_nothing_and_leaves_nothing(bench, case):
+    await (await bench.join("car", ("a", 1), clean_session=case[0])).lose()
+    car = await bench.join("car", clean_session=case[1])
+    assert await car.send(Publish("a", b"x")) == []
+
+
+@on_both
+async def test_the_unacknowledged_are_sent_again_as_duplicates_before_the_queued(bench):
+    car, grid = await bench.join("car", ("a", 1), clean_session=False), await bench.join("grid")
+    await grid.send(*(Publish("a", bytes([n]), 1, packet_id=n) for n in (1, 2, 3)))
+    await car.send(PubAck(2), PubAck(999))
+    await bench.wait(600)
+    assert car.take() == []
+    await car.lose()
+    await grid.send(Publish("a", b"\4", 1, packet_id=4))
+    assert await bench.dial().send(RESUME, PingReq()) == [
+        ConnAck(session_present=True),
+        Publish("a", b"\1", 1, packet_id=1, duplicate=True),
+        Publish("a", b"\3", 1, packet_id=3, duplicate=True),
+        Publish("a", b"\4", 1, packet_id=4),
+        PingResp(),
+    ]
+
+
+@on_both_with(clean=True, persistent=False)
+async def test_a_takeover_closes_the_older_connection_and_sends_its_will(bench, clean):
+    watcher = await bench.join("watcher", ("status", 0))
+    older = await bench.join("car", ("a", 0), will=WILL, clean_session=clean)
+    received = await bench.dial().send(Connect("car", clean_session=clean), Publish("a", b"x"))
+    assert received == ([ConnAck()] if clean else [ConnAck(True), Publish("a", b"x")])
+    assert older.closed
+    assert watcher.take() == [WILL]
+
+
+@on_both
+async def test_nameless_clients_are_distinct_and_cannot_persist(bench):
+    first, second = await bench.join("", ("a", 0)), await bench.join("")
+    assert await second.send(Publish("a", b"x")) == []
+    assert first.take() == [Publish("a", b"x")]
+    third = bench.dial()
+    refusal = ConnAck(code=ReturnCode.BAD_CLIENT_ID)
+    assert await third.send(Connect("", clean_session=False)) == [refusal]
+    assert third.closed
+
+
+@on_both
+async def test_silence_for_one_and_a_half_keep_alives_ends_a_connection(bench):
+    watcher = await bench.join("watcher", ("status", 0))
+    car = await bench.join("car", keep_alive_s=10, will=WILL)
+    await bench.wait(14)
+    assert await car.send(PingReq()) == [PingResp()]
+    await bench.wait(14)
+    await car.send(b"\x30")  # Part of a packet is no sign of life.
+    await bench.wait(86_400)
+    assert bench.log[-2:] == [(29, 1, None), (29, 0, WILL.encode())]
+    assert not watcher.closed
+
+
+@on_both
+async def test_a_connection_without_a_connect_is_closed(bench):
+    bench.dial()
+    await bench.wait(2 * CONNECT_TIMEOUT_S)
+    assert bench.log == [(CONNECT_TIMEOUT_S, 0, None)]
+
+
+@on_both_with(
+    second_connect=Connect("car"),
+    second_connect_of_another_version=MQTT_5_CONNECT,
+    qos_2=Publish("a", b"", 2, packet_id=1),
+    pubrel=packets.PubRel(1),
+    a_brokers_packet=ConnAck(),
+    wildcard_in_topic=Publish("a/#", b""),
+    empty_subscribe=Subscribe(1, ()),
+    reserved_type=b"\xf0\x00",
+    topic_not_utf_8=b"\x30\x03\x00\x01\xff",
+    too_large=b"\x30\xff\xff\xff\x7f",
+)
+async def test_a_protocol_error_ends_that_connection_alone(bench, bad):
+    watcher, car = await bench.join("watcher", ("#", 0)), await bench.join("car", will=WILL)
+    assert await car.send(Publish("a", b"before"), bad, Publish("a", b"after")) == []
+    assert car.closed
+    assert await watcher.send(PingReq()) == [Publish("a", b"before"), WILL, PingResp()]
+
+
+@on_both_with(
+    not_a_connect=(PingReq().encode(), []),
+    mqtt_5=(MQTT_5_CONNECT, [ConnAck(code=ReturnCode.BAD_PROTOCOL_LEVEL)]),
+)
+async def test_a_bad_first_packet_is_refused(bench, case):
+    peer = bench.dial()
+    assert await peer.send(case[0], Connect("car")) == case[1]
+    assert peer.closed
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_leaving_closes_every_connection_without_wills_and_takes_no_more(broker):
+    async def script(bench):
+        await bench.join("car", will=WILL)
+        await bench.join("watcher", ("status", 0))
+        bench.dial()
+        bench.log.clear()
+        return bench
+
+    bench = play(BROKERS[broker], script)
+    assert bench.log == [(0, 0, None), (0, 1, None), (0, 2, None)]
+    assert bench.dial().endpoint is None
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_a_full_window_queues_and_a_full_queue_drops_its_oldest(broker, monkeypatch):
+    for module in ("outbox", "amqtt_adapter.handler"):
+        monkeypatch.setattr(f"v2g_mqtt.mqtt.{module}.MAX_UNACKNOWLEDGED", 2)
+        monkeypatch.setattr(f"v2g_mqtt.mqtt.{module}.MAX_QUEUED_MESSAGES", 2)
+
+    async def script(bench):
+        car, grid = await bench.join("car", ("a", 1)), await bench.join("grid")
+        await grid.send(*(Publish("a", bytes([n]), 1, packet_id=n) for n in range(1, 6)))
+        first = car.take()
+        second = await car.send(*(PubAck(message.packet_id) for message in first))
+        return [[message.payload[0] for message in batch] for batch in (first, second)]
+
+    assert play(BROKERS[broker], script) == [[1, 2], [4, 5]]
