@@ -9,12 +9,24 @@ from pydantic import Field, model_validator
 
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.network.faults import (
+    GatewayDown,
+    Jam,
+    NetworkFault,
+    RouterDown,
+    Traffic,
+    refusal,
+    select,
+)
 from v2g_mqtt.network.network import Host, Network
-from v2g_mqtt.network.tcp import Segment, TcpLink
+from v2g_mqtt.network.outages import check_jam, cut_wireless, plan_outages, start_traffic
+from v2g_mqtt.network.tcp import HEADER_BYTES, Segment, TcpLink
 from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.settings import Fraction, Settings
+from v2g_mqtt.world.geometry import Area
 
 MAX_DELAY_MS = 600_000
+BUFFER_S = 0.5
 
 
 class IdealSettings(Settings):
@@ -57,10 +69,18 @@ def delay_sampler(settings: DelaySettings) -> Callable[[Random], float]:
 
 
 class DelayNetwork(Network):
-    """Every client has a line of its own, wired or not. The ideal link has no delay."""
+    """Every client has a line of its own, wired or not. The ideal link has no delay.
+
+    For faults, the wireless hosts all stand behind one router and one gateway.
+    """
 
     def __init__(
-        self, settings: DelaySettings | IdealSettings, clock: Clock, streams: Streams
+        self,
+        settings: DelaySettings | IdealSettings,
+        faults: Sequence[NetworkFault],
+        area: Area,
+        clock: Clock,
+        streams: Streams,
     ) -> None:
         if isinstance(settings, IdealSettings):
             settings = DelaySettings(delay_ms=0)
@@ -69,21 +89,46 @@ class DelayNetwork(Network):
         self.seconds_per_byte = 8 / (1000 * settings.bandwidth_kbps)
         self.loss = settings.loss
         self._settings = settings
+        self._faults = faults
+        self._area = area
         self._streams = streams
 
     @property
     def round_trip_s(self) -> float:
-        return 2 * self._settings.delay_ms / 1000
+        return 2 * (self._settings.delay_ms / 1000 + HEADER_BYTES * self.seconds_per_byte)
 
     def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
-        return [self._link(host, server) for host in hosts]
+        randoms = [self._streams.python(f"link/{host.name}") for host in hosts]
+        lines = [(Line(self, random), Line(self, random)) for random in randoms]
+        outages = plan_outages(self._faults, hosts, self.clock)
+        for number, fault in enumerate(self._faults):
+            match fault:
+                case RouterDown():
+                    select(fault, fault.routers, ["router-1"])
+                    cut_wireless(fault, outages)
+                case GatewayDown():
+                    select(fault, fault.gateways, ["gateway-1"])
+                    cut_wireless(fault, outages)
+                case Jam():
+                    check_jam(fault, hosts, self._area, routers=[])
+                case Traffic():
+                    if not self.seconds_per_byte:
+                        raise refusal(
+                            fault, "needs the mesh, or a network.bandwidth_kbps to use up"
+                        )
+                    chosen = select(fault, fault.hosts, [host.name for host in hosts])
+                    senders = [line.occupy for index in chosen for line in lines[index]]
+                    random = self._streams.python(f"traffic/{number}")
+                    start_traffic(fault, senders, self.clock, random)
+        return [
+            TcpLink(self.clock, outage.guard(up), outage.guard(down), server)
+            for outage, (up, down) in zip(outages, lines, strict=True)
+        ]
 
-    def _link(self, host: Host, server: Server) -> Link:
-        random = self._streams.python(f"link/{host.name}")
-        return TcpLink(self.clock, _Line(self, random), _Line(self, random), server)
 
+class Line:
+    """One direction of one host's link."""
 
-class _Line:
     __slots__ = ("_free_s", "_network", "_random")
 
     def __init__(self, network: DelayNetwork, random: Random) -> None:
@@ -106,3 +151,9 @@ class _Line:
         else:
             arrival_s = sent_s + network.draw_delay_s(self._random)
             network.clock.call_at(arrival_s, Segment.arrive, segment)
+
+    def occupy(self, size_bytes: int) -> None:
+        """Queue a datagram of background traffic, unless the line's buffer is full."""
+        now_s = self._network.clock.now_s
+        if self._free_s - now_s < BUFFER_S:
+            self._free_s = max(now_s, self._free_s) + size_bytes * self._network.seconds_per_byte

@@ -1,11 +1,15 @@
 """What every link model offers to a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.world.mobility import Placed
+
+# Takes a named tuple, whose class names the table that it goes to.
+Record: TypeAlias = Callable[[tuple[Any, ...]], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,4 +29,11 @@ class Network(ABC):
 
     @abstractmethod
     def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
-        """Give each host its link to the server."""
+        """Give each host its link to the server. Call it once: faults are matched to `hosts`."""
+
+    def warnings(self) -> list[str]:
+        """What the user should know of the run so far, a sentence each."""
+        return []
+
+    def close(self) -> None:  # noqa: B027
+        """Record the last rows, if the model keeps any."""
