@@ -19,9 +19,11 @@ _COMMAND = re.compile(
     (?P<quote>"?)\s*\\?\$node_?\((?P<node>\d{1,9})\)\s+
     (?:set\s+(?P<axis>[XYZ])_\s+(?P<value>[^\s";]+)
       |setdest\s+(?P<x>[^\s";]+)\s+(?P<y>[^\s";]+)\s+(?P<speed>[^\s";]+))
-    \s*(?P=quote)[\s;]*""",
+    \s*+(?P=quote)[\s;]*""",
     re.VERBOSE | re.IGNORECASE,
 )
+# setdest also writes the hops between each pair of nodes, for ns-2's own use.
+_HOP_COUNT = re.compile(r'(\$ns_?\s+at\s+\S+\s+"?)?\$god_\s[^$]*|set\s+god_\s[^$]*')
 
 
 class _Place(NamedTuple):
@@ -134,7 +136,7 @@ def _commands(path: Path) -> Iterator[_Command]:
     nodes: set[int] = set()
     for number, line in numbered_lines(path):
         text = line.partition("#")[0]
-        if not text or "god_" in text:  # setdest also lists hop counts, for ns-2's own use.
+        if not text or _HOP_COUNT.fullmatch(text):
             continue
         require_decoded(text, path, number)
         try:

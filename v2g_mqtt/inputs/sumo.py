@@ -17,7 +17,7 @@ MAX_ID_CHARACTERS = 256
 
 _CHUNK_CHARACTERS = 1 << 16
 _GEO_OPTION = re.compile(r'<fcd-output\.geo value="(true|1|yes|on)"', re.IGNORECASE)
-_NS2_LINE = re.compile(r"^\s*\$(node_|ns_)", re.MULTILINE)
+_NS2_LINE = re.compile(r"\$node_\(")
 _CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)")
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 0.00669437999014
@@ -71,8 +71,8 @@ class _Reader:
         try:
             if self._characters_since_tag > MAX_CHARACTERS_BETWEEN_TAGS:
                 raise LineError(f"over {MAX_CHARACTERS_BETWEEN_TAGS:,} characters without a tag")
-            # Escaping keeps ids in a legacy code page apart, which is all that they are for.
             self._characters_since_tag += len(chunk)
+            # Escaping keeps ids in a legacy code page apart, which is all that they are for.
             self._parser.Parse(chunk.encode(errors="backslashreplace"), not chunk)
         except LineError as error:
             raise line_error(self.path, self._parser.CurrentLineNumber, str(error)) from None
@@ -82,6 +82,8 @@ class _Reader:
     def _explain(self, error: expat.ExpatError, chunk: str) -> str:
         if self._open and not chunk:
             return f"the file is cut short: it ends before </{self._open[-1][:40]}>"
+        if not chunk:
+            return "the file is empty or cut short: it ends before <fcd-export>"
         if _NS2_LINE.search(chunk):
             return "this is an ns-2 trace, not XML; use --set mobility.model=ns2"
         return f"this is not valid XML: {expat.ErrorString(error.code)}"
