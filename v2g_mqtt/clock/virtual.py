@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextvars import Context
+from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -28,8 +29,11 @@ class VirtualLoop(asyncio.BaseEventLoop):
     _ready: deque[asyncio.Handle]
     _stopping: bool
 
-    def __init__(self, clock: Clock, max_steps_per_instant: int = MAX_STEPS_PER_INSTANT) -> None:
+    def __init__(
+        self, clock: Clock, max_steps_per_instant: int, stalled: Callable[[str], StallError]
+    ) -> None:
         super().__init__()
+        self._stalled = stalled
         self._clock = clock
         self._max_steps_per_instant = max_steps_per_instant
         self._steps_this_instant = 0
@@ -60,7 +64,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
                 if self._stopping:
                     return
             elif not step():
-                raise StallError("every task waits and no event is left")
+                raise self._stalled("every task waits and no event is left")
         self._check_progress(batch_start_s)
 
     def _check_progress(self, batch_start_s: float) -> None:
@@ -70,7 +74,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self._steps_this_instant += _STEPS_PER_BATCH
         if self._steps_this_instant > self._max_steps_per_instant:
             self._steps_this_instant = 0  # Leaves room to cancel the tasks.
-            raise StallError(f"{self._max_steps_per_instant:,} steps ran and no time passed")
+            raise self._stalled(f"{self._max_steps_per_instant:,} steps ran and no time passed")
 
     def _write_to_self(self) -> None:
         """There is no selector to wake."""
@@ -80,7 +84,11 @@ def run_virtual(
     clock: Clock,
     main: Callable[[], Awaitable[T]],
     max_steps_per_instant: int = MAX_STEPS_PER_INSTANT,
+    stalled: Callable[[str], StallError] = StallError,
 ) -> T:
-    """Run `main` under anyio, in the clock's time. An error in a clock event ends the run."""
-    options = {"loop_factory": lambda: VirtualLoop(clock, max_steps_per_instant), "debug": False}
-    return anyio.run(main, backend_options=options)
+    """Run `main` under anyio, in the clock's time. An error in a clock event ends the run.
+
+    `stalled` makes the error for a stall from its cause, while the tasks still wait.
+    """
+    new_loop = partial(VirtualLoop, clock, max_steps_per_instant, stalled)
+    return anyio.run(main, backend_options={"loop_factory": new_loop, "debug": False})

@@ -1,6 +1,6 @@
 """Places on a flat map."""
 
-from math import dist
+from math import dist, sqrt
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -31,3 +31,14 @@ class Area(Settings):
     @property
     def centre(self) -> Position:
         return Position(self.width_m / 2, self.height_m / 2)
+
+    def spread(self, count: int) -> list[Position]:
+        """Places that cover the area evenly, for any count: a golden-ratio lattice."""
+        golden = (sqrt(5) - 1) / 2
+        return [
+            Position(
+                (index + 0.5) / count * self.width_m,
+                (0.5 + (index - (count - 1) / 2) * golden) % 1 * self.height_m,
+            )
+            for index in range(count)
+        ]

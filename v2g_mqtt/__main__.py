@@ -1,0 +1,4 @@
+from v2g_mqtt.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,144 @@
+"""The emulated charger: it obeys its operator's setpoints, and reports what really flowed."""
+
+from dataclasses import dataclass
+from math import inf
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.metering import Event, Meter, MeterAck, Setpoint
+from v2g_mqtt.world.mobility import Fixed
+from v2g_mqtt.world.station import Cable, Station
+
+FIRST_RESEND_S = 10.0
+MAX_RESEND_S = 120.0
+
+
+@dataclass(slots=True)
+class _Session:
+    number: int
+    cable: Cable
+    setpoint: Setpoint | None = None  # The last one obeyed.
+    obeying: bool = False  # Otherwise the safe power holds.
+    read_kwh: float = 0.0
+
+
+class Charger(Actor):
+    def __init__(
+        self,
+        stage: Stage,
+        name: str,
+        station: Station,
+        operator: str,
+        safe_power_kw: float = 0.0,
+    ) -> None:
+        """`safe_power_kw` flows whenever a vehicle is plugged in and no setpoint holds."""
+        super().__init__(stage, name, Fixed(station.place))
+        self._operator = operator
+        self._safe_power_kw = safe_power_kw
+        self._sessions: dict[int, _Session] = {}
+        self._session_of: dict[Cable, _Session] = {}
+        self._serial = 0
+        self._unacknowledged: set[int] = set()
+        self._closed = False
+        # By way of the charger's own clock, so that a crashed charger notices nothing.
+        station.on_plug = lambda cable: self.clock.call_soon(self._on_plug, cable)
+        station.on_unplug = lambda cable: self.clock.call_soon(self._on_unplug, cable)
+        stage.books.add_station(name, station)
+        self.bus.on(Setpoint, self._on_setpoint)
+        self.bus.on(MeterAck, self._on_ack)
+
+    @property
+    def idle(self) -> bool:
+        return not self._unacknowledged
+
+    def close(self) -> None:
+        self._closed = True
+        for session in self._sessions.values():
+            self._end_flow(session)
+
+    def _on_plug(self, cable: Cable) -> None:
+        session = _Session(self._serial + 1, cable)
+        self._sessions[session.number] = self._session_of[cable] = session
+        self._read(session, "plugged")
+        self._fall_back(session)
+
+    def _on_unplug(self, cable: Cable) -> None:
+        session = self._session_of.pop(cable)
+        del self._sessions[session.number]
+        self._end_flow(session)
+        self._read(session, "unplugged")
+
+    def _on_setpoint(self, sender: str, setpoint: Setpoint) -> None:
+        if sender != self._operator:
+            self.bus.drop_malformed(f"a setpoint from {sender}, who is not the operator")
+            return
+        session = self._sessions.get(setpoint.session)
+        last_round = session.setpoint.round if session and session.setpoint else -1
+        if setpoint.round == last_round:
+            return
+        outdated = setpoint.round < last_round or setpoint.expires_s <= self.now_s
+        if session is None or outdated or self._closed:
+            self.bus.drop_late()
+            return
+        self._end_flow(session)
+        session.setpoint, session.obeying = setpoint, True
+        limit_kwh = inf if setpoint.limit_kwh is None else setpoint.limit_kwh
+        session.cable.start(self.now_s, setpoint.power_kw, setpoint.expires_s, limit_kwh)
+        if session.cable.power_kw:
+            self.clock.call_at(session.cable.flow_ends_s, self._report, (session, setpoint))
+        else:
+            self._report((session, setpoint))
+        if self._safe_power_kw:
+            self.clock.call_at(setpoint.expires_s, self._expire, (session, setpoint))
+
+    def _report(self, order: tuple[_Session, Setpoint]) -> None:
+        session, setpoint = order
+        if session.setpoint is setpoint:
+            self._end_flow(session)
+
+    def _expire(self, order: tuple[_Session, Setpoint]) -> None:
+        session, setpoint = order
+        if session.setpoint is setpoint:
+            self._fall_back(session)
+
+    def _fall_back(self, session: _Session) -> None:
+        if self._safe_power_kw and not self._closed:
+            session.cable.start(self.now_s, self._safe_power_kw, inf)
+
+    def _end_flow(self, session: _Session) -> None:
+        session.cable.stop(self.now_s)
+        if session.obeying:
+            session.obeying = False
+            self._read(session, "setpoint")
+        elif session.cable.energy_kwh != session.read_kwh:
+            self._read(session, "safe")
+
+    def _read(self, session: _Session, event: Event) -> None:
+        cable = session.cable
+        energy_kwh, session.read_kwh = cable.energy_kwh - session.read_kwh, cable.energy_kwh
+        self._serial += 1
+        reading = Meter(
+            round=session.setpoint.round if session.setpoint else 0,
+            serial=self._serial,
+            session=session.number,
+            connector=cable.connector,
+            vehicle=cable.vehicle,
+            event=event,
+            time_s=self.now_s,
+            energy_kwh=energy_kwh,
+        )
+        self.books.meter(self.name, reading)
+        self._unacknowledged.add(reading.serial)
+        self._send((reading, FIRST_RESEND_S))
+
+    def _send(self, attempt: tuple[Meter, float]) -> None:
+        reading, wait_s = attempt
+        if reading.serial in self._unacknowledged:
+            self.bus.send(reading, self._operator)
+            retry = (reading, min(2 * wait_s, MAX_RESEND_S))
+            self.clock.call_at(self.now_s + wait_s, self._send, retry)
+
+    def _on_ack(self, sender: str, ack: MeterAck) -> None:
+        if sender == self._operator:
+            self._unacknowledged.discard(ack.round)
+        else:
+            self.bus.drop_malformed(f"an acknowledgement from {sender}, who is not the operator")

@@ -1,0 +1,97 @@
+"""What every micro-grid and aggregator shares: it commands chargers and settles their readings."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.metering import Meter, MeterAck, Setpoint
+from v2g_mqtt.world.mobility import Placed
+
+
+class Session(NamedTuple):
+    charger: str
+    number: int
+
+
+class _Serials:
+    """The serials seen from one charger, in memory that grows only with the gaps among them."""
+
+    __slots__ = ("_ahead", "_all_up_to")
+
+    def __init__(self) -> None:
+        self._all_up_to = 0
+        self._ahead: set[int] = set()
+
+    def add(self, serial: int) -> bool:
+        """True if it is new."""
+        if serial <= self._all_up_to or serial in self._ahead:
+            return False
+        self._ahead.add(serial)
+        while self._all_up_to + 1 in self._ahead:
+            self._all_up_to += 1
+            self._ahead.remove(self._all_up_to)
+        return True
+
+
+class Operator(Actor):
+    """The hooks see each reading once. A resent `on_metered` may follow its `on_unplugged`."""
+
+    def __init__(self, stage: Stage, name: str, place: Placed, chargers: Collection[str]) -> None:
+        super().__init__(stage, name, place)
+        self.plugged: dict[str, Session] = {}  # By vehicle, as far as readings have told.
+        self._serials = {charger: _Serials() for charger in chargers}
+        self._newest_serial: dict[tuple[str, str], int] = {}
+        self.bus.on(Meter, self._on_meter)
+
+    def on_plugged(self, vehicle: str) -> None:
+        pass
+
+    def on_metered(self, charger: str, reading: Meter) -> None:
+        """A setpoint, or a spell at the safe power, has ended."""
+
+    def on_unplugged(self, vehicle: str) -> None:
+        pass
+
+    def set_power(
+        self,
+        vehicle: str,
+        round: int,
+        power_kw: float,
+        expires_s: float,
+        limit_kwh: float | None = None,
+    ) -> bool:
+        """Send a setpoint. False if the vehicle is not known to be plugged in."""
+        session = self.plugged.get(vehicle)
+        if session is not None:
+            setpoint = Setpoint(round, session.number, power_kw, expires_s, limit_kwh)
+            self.bus.send(setpoint, session.charger)
+        return session is not None
+
+    def settle(self, charger: str, reading: Meter, price_per_kwh: float) -> float:
+        """Bill the vehicle for a reading, as the deal numbered by its round. Returns the income."""
+        amount = price_per_kwh * reading.energy_kwh
+        self.books.settle(charger, reading)
+        self.books.post(self.name, reading.vehicle, reading.round, -reading.energy_kwh, amount)
+        return amount
+
+    def _on_meter(self, sender: str, reading: Meter) -> None:
+        if sender not in self._serials:
+            self.bus.drop_malformed(f"a reading from {sender}, which is not one of its chargers")
+            return
+        self.bus.send(MeterAck(reading.serial), sender)
+        if not self._serials[sender].add(reading.serial):
+            return
+        if reading.event in ("setpoint", "safe"):
+            self.on_metered(sender, reading)
+        elif reading.serial > self._newest_serial.get((sender, reading.vehicle), 0):
+            self._newest_serial[sender, reading.vehicle] = reading.serial
+            self._follow_cable(Session(sender, reading.session), reading)
+
+    def _follow_cable(self, session: Session, reading: Meter) -> None:
+        known = self.plugged.get(reading.vehicle)
+        if reading.event == "plugged":
+            self.plugged[reading.vehicle] = session
+            self.on_plugged(reading.vehicle)
+        elif known is not None and known.charger == session.charger:
+            del self.plugged[reading.vehicle]
+            self.on_unplugged(reading.vehicle)

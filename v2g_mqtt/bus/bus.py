@@ -1,0 +1,109 @@
+"""One actor's place on the bus: typed messages over an MQTT client of its own."""
+
+from collections.abc import Callable
+from typing import Any
+
+from v2g_mqtt.bus.message import Codec, M, MalformedError, Message, codec_for, unpack
+from v2g_mqtt.bus.topics import EVERYONE, topic
+from v2g_mqtt.bus.traffic import Traffic
+from v2g_mqtt.clock.local import LocalClock
+from v2g_mqtt.mqtt.client import Client
+from v2g_mqtt.mqtt.packets import Connect, Publish
+from v2g_mqtt.pipes import Link
+
+
+class Status(Message, code=1, kind="status", retain=True):
+    """Broadcast on each connection, and by the broker as the client's will. Its round is 0."""
+
+    online: bool
+
+
+class Bus:
+    __slots__ = ("_broadcasts", "_client", "_routes", "_site", "_traffic", "clock", "name")
+    _client: Client
+
+    def __init__(self, site: str, clock: LocalClock, traffic: Traffic) -> None:
+        self.name = clock.owner
+        self.clock = clock
+        self._site = site
+        self._traffic = traffic
+        self._routes: dict[int, tuple[Codec[Any], Callable[[str, Any], object]]] = {}
+        self._broadcasts: tuple[str, ...] = ()
+
+    def on(
+        self, message_type: type[M], handler: Callable[[str, M], object], *, broadcast: bool = False
+    ) -> None:
+        """Call `handler(sender, message)` for each such message. Set it before the run starts.
+
+        With `broadcast`, also for those sent to everyone. Broadcasts are subscribed to by kind,
+        so two of them with different audiences need different kinds.
+        """
+        if message_type.code in self._routes:
+            raise ValueError(f"{self.name} already handles type code {message_type.code}")
+        self._routes[message_type.code] = (codec_for(message_type), handler)
+        if broadcast and message_type.kind not in self._broadcasts:
+            self._broadcasts += (message_type.kind,)
+
+    def send(self, message: Message, to: str = EVERYONE) -> None:
+        packet = self._packet(message, to)
+        self._traffic.note_publish(packet.topic, packet.payload, to == EVERYONE)
+        self._client.publish(packet)
+
+    def drop_late(self, count: int = 1) -> None:
+        """Count a message that a handler found too late to use."""
+        self._traffic.late += count
+
+    def drop_malformed(self, cause: str) -> None:
+        """Count a message that a handler found invalid, such as one from the wrong sender."""
+        self._traffic.note_malformed(self.name, cause)
+
+    @property
+    def ready(self) -> bool:
+        """Whether the broker has acknowledged this connection's subscriptions."""
+        return self._client.ready
+
+    def attach(self, link: Link, keep_alive_s: int, draw: Callable[[], float]) -> None:
+        # A lasting session lets QoS 1 messages outlive a connection.
+        will = self._packet(Status(0, online=False), EVERYONE)
+        connect = Connect(f"{self._site}:{self.name}", keep_alive_s, clean_session=False, will=will)
+        self._client = Client(connect, link, self.clock, self, draw)
+
+    def connect(self) -> None:
+        filters = [topic(self._site, "+", self.name, "+")]
+        filters += [topic(self._site, kind, EVERYONE, "+") for kind in self._broadcasts]
+        self._client.start(tuple((name, 1) for name in filters))
+
+    def crash(self) -> None:
+        self._client.crash()
+
+    def on_ready(self) -> None:
+        self._traffic.note_connection(self.name, online=True)
+        self.send(Status(0, online=True))
+
+    def on_disconnect(self) -> None:
+        self._traffic.note_connection(self.name, online=False)
+
+    def on_message(self, message: Publish) -> None:
+        _, _, kind, to, sender = message.topic.split("/")  # The filters fix the five levels.
+        self._traffic.note_delivery(self.name, message, to == EVERYONE)
+        try:
+            array = unpack(message.payload)
+            codec, handler = self._routes.get(array[0]) or (None, None)
+            if codec is None or handler is None or codec.message_type.kind != kind:
+                raise MalformedError(f"no {kind} with type code {array[0]} is expected")
+            typed = codec.build(array)
+        except MalformedError as error:
+            self.drop_malformed(f"{error}, from {sender}")
+            return
+        try:
+            handler(sender, typed)
+        except Exception as error:
+            raise self.clock.blame(error)  # noqa: B904
+
+    def _packet(self, message: Message, to: str) -> Publish:
+        return Publish(
+            topic(self._site, message.kind, to, self.name),
+            codec_for(type(message)).encode(message),
+            message.qos,
+            message.retain,
+        )

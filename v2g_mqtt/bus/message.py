@@ -1,0 +1,108 @@
+"""Typed messages, and the one codec between them and msgpack."""
+
+from collections.abc import Callable
+from dataclasses import MISSING, dataclass, fields
+from functools import cache
+from operator import attrgetter
+from typing import Annotated, Any, ClassVar, Generic, TypeVar, dataclass_transform, get_type_hints
+
+import msgpack
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from v2g_mqtt.bus.topics import check_name
+
+# 2**53 is as far as a device that keeps numbers in doubles can count.
+Count = Annotated[int, Field(ge=0, le=2**53)]
+# Bounded, so that no sum or square of what others send can overflow.
+Real = Annotated[float, Field(ge=-1e15, le=1e15)]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+
+
+class MalformedError(ValueError):
+    """The sender's payload is not a valid message."""
+
+
+@dataclass_transform(frozen_default=True)
+@dataclass(frozen=True)
+class Message:
+    """Each subclass is a frozen dataclass, sent as the array `[code, round, *fields]`.
+
+        class Bid(Message, code=200, kind="bid", qos=1):
+            energy_kwh: Amount
+
+    A field is a number, bool, str, `Literal`, None, tuple or `NamedTuple`, with pydantic's
+    constraints. A field added later goes on the end, with a default.
+    """
+
+    code: ClassVar[int]
+    kind: ClassVar[str]
+    qos: ClassVar[int]
+    retain: ClassVar[bool]
+
+    round: Count
+
+    def __init_subclass__(cls, *, code: int, kind: str, qos: int = 0, retain: bool = False) -> None:
+        cls.code, cls.kind, cls.qos, cls.retain = code, check_name(kind), qos, retain
+        dataclass(frozen=True)(cls)
+
+
+M = TypeVar("M", bound=Message)
+
+
+class Codec(Generic[M]):
+    def __init__(self, message_type: type[M]) -> None:
+        self.message_type = message_type
+        hints = get_type_hints(message_type, include_extras=True)
+        declared = fields(message_type)
+        self._names = [field.name for field in declared]
+        self._values = attrgetter("code", *self._names)
+        self._required = sum(field.default is MISSING for field in declared)
+        # One validator for each length that an older sender may use.
+        self._validators = {
+            length: _validator([hints[name] for name in self._names[:length]])
+            for length in range(self._required, len(declared) + 1)
+        }
+
+    def encode(self, message: M) -> bytes:
+        return msgpack.packb(self._values(message), default=_plain_number)
+
+    def build(self, array: tuple[Any, ...]) -> M:
+        """The message in an array from `unpack`. Fields that this version lacks are ignored."""
+        values = array[1 : len(self._names) + 1]
+        if len(values) < self._required:
+            raise MalformedError(f"{self._label(len(values))} is missing")
+        try:
+            return self.message_type(*self._validators[len(values)](values))
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise MalformedError(f"{self._label(int(first['loc'][0]))}: {first['msg']}") from None
+
+    def _label(self, position: int) -> str:
+        return f"{self.message_type.__name__}.{self._names[position]}"
+
+
+codec_for: Callable[[type[Message]], Codec[Any]] = cache(Codec)
+
+
+def unpack(payload: bytes) -> tuple[Any, ...]:
+    """The payload's array, whose first item is a type code."""
+    try:
+        array = msgpack.unpackb(payload, use_list=False)
+    except (ValueError, TypeError, OverflowError) as error:
+        raise MalformedError(f"not msgpack ({type(error).__name__})") from None
+    if type(array) is not tuple or not array or type(array[0]) is not int:
+        raise MalformedError("not an array that starts with a type code")
+    return array
+
+
+def _validator(annotations: list[Any]) -> Callable[[Any], tuple[Any, ...]]:
+    array_type: Any = tuple.__class_getitem__(tuple(annotations))
+    config = ConfigDict(strict=True, allow_inf_nan=False)
+    return TypeAdapter(array_type, config=config).validator.validate_python
+
+
+def _plain_number(value: Any) -> object:
+    """numpy's scalars, which a model readily hands to a message."""
+    if hasattr(value, "item"):
+        return value.item()
+    raise TypeError(f"a message cannot hold a {type(value).__name__}")

@@ -1,0 +1,99 @@
+"""Two ways to receive by round: gather one round until a deadline, or follow the newest."""
+
+from collections.abc import Collection
+from typing import Generic
+
+from v2g_mqtt.bus.bus import Bus
+from v2g_mqtt.bus.message import M
+from v2g_mqtt.clock.signal import Signal
+
+MAX_EARLY_ROUNDS = 64
+
+
+class Inbox(Generic[M]):
+    """One message from each sender in each round. Rounds close in order, and stay closed.
+
+    The first copy stands. A message for a closed round is counted as late and dropped. One for a
+    later round is kept, up to `MAX_EARLY_ROUNDS` for each sender.
+    """
+
+    __slots__ = ("_awaited", "_bus", "_closed", "_early", "_open", "_received", "_signal")
+
+    def __init__(self, bus: Bus, message_type: type[M], *, broadcast: bool = False) -> None:
+        self._bus = bus
+        self._signal = Signal(bus.clock)
+        self._closed = -1
+        self._open: int | None = None
+        self._received: dict[str, M] = {}
+        self._awaited: set[str] | None = None
+        self._early: dict[str, dict[int, M]] = {}
+        bus.on(message_type, self._receive, broadcast=broadcast)
+
+    async def collect(
+        self, round: int, until_s: float, senders: Collection[str] | None = None
+    ) -> dict[str, M]:
+        """The round's messages by sender, at `until_s` or as soon as all `senders` have answered.
+
+        They stand in order of arrival, and may include some from other senders.
+        """
+        received = self._received = self._take_early(round) if self._early else {}
+        awaited = self._awaited = None if senders is None else set(senders).difference(received)
+        if awaited is None or awaited:
+            self._open = round
+            await self._signal.wait(until_s)
+        self._open, self._closed = None, max(round, self._closed)
+        return received
+
+    async def reply(self, round: int, sender: str, until_s: float) -> M | None:
+        """`sender`'s message for the round, or None if it has not come by `until_s`."""
+        return (await self.collect(round, until_s, (sender,))).get(sender)
+
+    def _receive(self, sender: str, message: M) -> None:
+        if message.round == self._open:
+            self._received.setdefault(sender, message)
+            if self._awaited:
+                self._awaited.discard(sender)
+                if not self._awaited:
+                    self._signal.notify()
+        elif message.round <= self._closed:
+            self._bus.drop_late()
+        elif len(held := self._early.setdefault(sender, {})) < MAX_EARLY_ROUNDS:
+            held.setdefault(message.round, message)
+        else:
+            self._bus.drop_malformed(f"{sender} is over {MAX_EARLY_ROUNDS} rounds ahead")
+
+    def _take_early(self, round: int) -> dict[str, M]:
+        received = {}
+        for sender, held in list(self._early.items()):
+            if round in held:
+                received[sender] = held.pop(round)
+            for skipped in [earlier for earlier in held if earlier < round]:
+                del held[skipped]
+                self._bus.drop_late()
+            if not held:
+                del self._early[sender]
+        return received
+
+
+class Board(Generic[M]):
+    """Each sender's newest message. One from an older round is counted as late and dropped."""
+
+    __slots__ = ("_bus", "_signal", "latest")
+
+    def __init__(self, bus: Bus, message_type: type[M], *, broadcast: bool = False) -> None:
+        self.latest: dict[str, M] = {}
+        self._bus = bus
+        self._signal = Signal(bus.clock)
+        bus.on(message_type, self._receive, broadcast=broadcast)
+
+    async def news(self, until_s: float) -> None:
+        """Wait until `latest` changes, or until `until_s`."""
+        await self._signal.wait(until_s)
+
+    def _receive(self, sender: str, message: M) -> None:
+        known = self.latest.get(sender)
+        if known is None or message.round > known.round:
+            self.latest[sender] = message
+            self._signal.notify()
+        elif message.round < known.round:
+            self._bus.drop_late()

@@ -1,0 +1,92 @@
+"""Watches the bus from outside: the counts, each delivery's delay, and the digest."""
+
+from collections.abc import Callable
+from hashlib import sha256
+from typing import NamedTuple
+
+from msgpack import Packer
+
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.mqtt.packets import Publish
+
+Delivery = tuple[float, str, str, bytes]  # Time, receiver, topic, payload.
+
+_BATCH = 16_384
+# A message is timed if it arrives within this long. Older stamps go, so memory stays flat.
+STAMP_LIFE_S = 3600.0
+
+
+class ConnectionRow(NamedTuple):
+    time_s: float
+    client: str
+    online: bool
+
+
+class Traffic:
+    """No actor reads it. Times stay out of payloads: a delivery is paired with its send by content.
+
+    A repeat of an undelivered message to one receiver is timed from the first copy.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        on_batch: Callable[[list[Delivery], list[float | None]], None],
+        on_connection: Callable[[ConnectionRow], None],
+    ) -> None:
+        """`on_batch` gets deliveries and the time at which each was sent, if that is known."""
+        self.published = self.delivered = self.late = self.malformed = self.disconnects = 0
+        self.first_malformed: str | None = None
+        self._clock = clock
+        self._on_batch = on_batch
+        self._on_connection = on_connection
+        self._hash = sha256()
+        self._deliveries: list[Delivery] = []
+        self._sent_s: list[float | None] = []
+        self._stamps: dict[tuple[str, bytes], float] = {}
+        self._stamps_to_keep = _BATCH
+
+    def note_publish(self, topic: str, payload: bytes, broadcast: bool) -> None:
+        self.published += 1
+        if broadcast:
+            self._stamps[topic, payload] = self._clock.now_s
+        else:
+            self._stamps.setdefault((topic, payload), self._clock.now_s)
+        if len(self._stamps) > self._stamps_to_keep:
+            self._forget_old_stamps()
+
+    def note_delivery(self, receiver: str, message: Publish, broadcast: bool) -> None:
+        key = message[:2]
+        if message.retain:
+            sent_s = None  # It waited for the subscriber, not for the network.
+        else:
+            sent_s = self._stamps.get(key) if broadcast else self._stamps.pop(key, None)
+        self._sent_s.append(sent_s)
+        self._deliveries.append((self._clock.now_s, receiver, *key))
+        if len(self._deliveries) == _BATCH:
+            self._flush()
+
+    def note_malformed(self, receiver: str, cause: str) -> None:
+        self.malformed += 1
+        self.first_malformed = self.first_malformed or f"to {receiver}: {cause}"
+
+    def note_connection(self, client: str, online: bool) -> None:
+        self.disconnects += not online
+        self._on_connection(ConnectionRow(self._clock.now_s, client, online))
+
+    def seal(self) -> str:
+        """The digest of every delivery so far."""
+        self._flush()
+        return self._hash.hexdigest()
+
+    def _flush(self) -> None:
+        self._hash.update(b"".join(map(Packer().pack, self._deliveries)))
+        self.delivered += len(self._deliveries)
+        if self._deliveries:
+            self._on_batch(self._deliveries, self._sent_s)
+        self._deliveries, self._sent_s = [], []
+
+    def _forget_old_stamps(self) -> None:
+        oldest_s = self._clock.now_s - STAMP_LIFE_S
+        self._stamps = {key: at_s for key, at_s in self._stamps.items() if at_s >= oldest_s}
+        self._stamps_to_keep = max(_BATCH, 2 * len(self._stamps))

@@ -1,0 +1,35 @@
+"""The `v2g` command. Commands import what they need when they run, so `--help` is quick."""
+
+import sys
+
+import typer
+
+from v2g_mqtt.cli import runs, scenarios
+from v2g_mqtt.errors import InputError, RunError
+
+app = typer.Typer(
+    help="Emulate vehicle-to-grid markets over MQTT, and measure what the network costs them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command("list")(scenarios.list_scenarios)
+app.command()(scenarios.init)
+app.command()(runs.run)
+app.command()(runs.solve)
+app.command()(runs.report)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        _exit(2, error)
+    except (RunError, OSError, MemoryError) as error:
+        _exit(1, error)
+
+
+def _exit(status: int, error: Exception) -> None:
+    cause = " ".join(str(error).splitlines()) or type(error).__name__
+    print(f"error: {cause}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,57 @@
+"""What a run shows in the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import Progress
+from rich.table import Table
+from rich.text import Text
+
+from v2g_mqtt.emulation.catalogue import find_scheme
+from v2g_mqtt.results import text
+from v2g_mqtt.results.folder import REPORT_FILE, Run
+
+_VERDICT_STYLES = {"better": "green", "worse": "red", "": "default"}
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function to call with the share that is done. Only a terminal sees the bar."""
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(escape(name), total=1)
+        yield lambda share: progress.update(task, completed=share)
+
+
+def show_results(run: Run) -> None:
+    summary = run.summary
+    console = Console(highlight=False, markup=False, emoji=False)
+    console.print(_metrics_table(run))
+    lines = [f"Solved in {summary.wall_s:.2f} s."]
+    if run.emulated:
+        lines = [
+            ", ".join(f"{value} {label}" for label, value in text.network_facts(summary).items()),
+            f"{text.number(summary.emulated_s)} s emulated in {summary.wall_s:.2f} s;"
+            f" the books balance; digest {str(summary.digest)[:16]}",
+        ]
+    for line in lines:
+        console.print(line, soft_wrap=True)
+    for warning in summary.warnings:
+        console.print(f"warning: {warning}", style="yellow", soft_wrap=True)
+    console.print(f"Report: {run.folder / REPORT_FILE}", soft_wrap=True)
+
+
+def _metrics_table(run: Run) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table.add_column("metric")
+    for heading in ("this run", "reference", "gap") if run.emulated else ("reference",):
+        table.add_column(heading, justify="right")
+    table.add_column("unit")
+    for line in text.metric_lines(run.summary, find_scheme(run.settings["scheme"]).metrics):
+        gap = Text(line.gap, _VERDICT_STYLES[line.verdict])
+        figures = (line.value, line.reference, gap) if run.emulated else (line.reference,)
+        table.add_row(line.name, *figures, line.unit)
+    return table

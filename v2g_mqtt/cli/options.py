@@ -1,0 +1,45 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from v2g_mqtt.schemes.scenario import Scenario
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A shipped name (see `v2g list`) or a TOML file.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The folder for results; a new one under runs/ by default."),
+]
+
+
+def load(source: str, assignments: list[str] | None, flags: dict[str, Any]) -> "Scenario":
+    """`flags` holds the settings that have an option of their own, None where it is not given."""
+    from v2g_mqtt.emulation.loading import load_scenario, parse_changes
+
+    given = {key: value for key, value in flags.items() if value is not None}
+    return load_scenario(source, parse_changes(assignments or []) | given)
+
+
+@contextmanager
+def results_folder(out: Path | None, name: str) -> Iterator[Path]:
+    from v2g_mqtt.results.folder import fresh_folder
+
+    folder = out or fresh_folder(Path("runs"), name)
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()  # Succeeds only if a failure has left it empty.

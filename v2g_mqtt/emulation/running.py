@@ -1,0 +1,100 @@
+"""From a scenario to a finished folder."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from math import isfinite
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from v2g_mqtt.emulation.catalogue import find_scheme
+from v2g_mqtt.emulation.emulator import Emulator, Progress
+from v2g_mqtt.emulation.loading import dump_scenario
+from v2g_mqtt.errors import RunError
+from v2g_mqtt.network.capture import Capture
+from v2g_mqtt.results.folder import SUMMARY_FILE, Run, claim, write_atomically
+from v2g_mqtt.results.summary import Summary
+from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
+from v2g_mqtt.schemes.scenario import Scenario
+from v2g_mqtt.schemes.scheme import Scheme
+
+
+def run_scenario(
+    scenario: Scenario,
+    folder: Path,
+    *,
+    report: bool = True,
+    progress: Progress | None = None,
+    pcap: Path | None = None,
+) -> Run:
+    """Play the scenario over the bus, beside its reference."""
+    with claim(folder, dump_scenario(scenario)), ExitStack() as files:
+        scheme = find_scheme(scenario.scheme)(scenario)
+        with _tables(folder) as tables:
+            emulator = Emulator(scheme, tables)
+            tap = files.enter_context(Capture(pcap, emulator.clock)).tap if pcap else None
+            reference = _solve(scheme, folder)
+            start_s = perf_counter()
+            outcome = emulator.run(progress, tap)
+            wall_s = perf_counter() - start_s
+            metrics = _checked(scheme, scheme.measure(tables))
+        files.close()
+        summary = Summary(
+            scenario=scenario.name,
+            seed=scenario.seed,
+            wall_s=wall_s,
+            metrics=metrics,
+            reference=reference,
+            **outcome._asdict(),
+        )
+        return _finish(folder, summary, scenario, report)
+
+
+def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> Run:
+    """The reference alone."""
+    with claim(folder, dump_scenario(scenario)):
+        scheme_type = find_scheme(scenario.scheme)
+        start_s = perf_counter()
+        reference = _solve(scheme_type(scenario), folder)
+        wall_s = perf_counter() - start_s
+        summary = Summary(
+            scenario=scenario.name, seed=scenario.seed, wall_s=wall_s, reference=reference
+        )
+        return _finish(folder, summary, scenario, report)
+
+
+def report_run(run: Run) -> None:
+    from v2g_mqtt.results.report import write_report  # matplotlib is slow to import.
+
+    scheme = find_scheme(run.settings.get("scheme", ""))
+    write_report(run, scheme.title, scheme.metrics, scheme.panels(run))
+
+
+@contextmanager
+def _tables(folder: Path, prefix: str = "") -> Iterator[Tables]:
+    tables = Tables(folder, prefix)
+    yield tables
+    tables.close()
+
+
+def _solve(scheme: Scheme[Any], folder: Path) -> dict[str, float]:
+    with _tables(folder, REFERENCE_PREFIX) as tables:
+        return _checked(scheme, scheme.solve(tables))
+
+
+def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
+    """The metrics in their declared order. A scheme may leave out those that do not apply."""
+    for name, value in metrics.items():
+        if name not in scheme.metrics or not isfinite(value):
+            raise RunError(f"the scheme's metric {name} = {value} is undeclared or not finite")
+    return {name: float(metrics[name]) for name in scheme.metrics if name in metrics}
+
+
+def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:
+    run = Run(folder, summary, scenario.model_dump(exclude_none=True))
+    try:
+        if report:
+            report_run(run)
+    finally:  # A figure that cannot be drawn must not cost the results.
+        write_atomically(folder / SUMMARY_FILE, summary.model_dump_json(indent=2) + "\n")
+    return run

@@ -1,0 +1,132 @@
+"""A run's folder: claim it, finish it, and open it again."""
+
+import os
+import shutil
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+from pydantic import ValidationError
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.results.summary import Summary
+from v2g_mqtt.results.tables import REFERENCE_PREFIX, Row, schema, table_name
+
+SCENARIO_FILE = "scenario.toml"
+SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
+_OUR_FILES = (SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, "*.parquet", ".*parts", ".*.partial")
+
+
+def fresh_folder(parent: Path, stem: str) -> Path:
+    """Make the first of `stem-1`, `stem-2`, ... that does not exist."""
+    safe_stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in stem)
+    for number in count(1):
+        folder = parent / f"{safe_stem}-{number}"
+        if _make(folder):
+            return folder
+    raise AssertionError
+
+
+def _make(folder: Path) -> bool:
+    """False if it is there already."""
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return False
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+    return True
+
+
+def _results_in(folder: Path) -> list[Path]:
+    return [path for pattern in _OUR_FILES for path in folder.glob(pattern)]
+
+
+@contextmanager
+def claim(folder: Path, scenario_text: str) -> Iterator[None]:
+    """Take a folder that holds no results. A run that fails unfinished leaves it as it was."""
+    made = _make(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder")
+    if found := _results_in(folder):
+        raise InputError(f"{folder} already holds results ({found[0].name}); choose another folder")
+    try:
+        # Exclusive, so that of two runs started together only one gets the folder.
+        file = (folder / SCENARIO_FILE).open("x", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write {SCENARIO_FILE}: {error.strerror}") from None
+    try:
+        with file:
+            file.write(scenario_text)
+        yield
+    except BaseException:
+        if (folder / SUMMARY_FILE).exists():
+            raise
+        for path in _results_in(folder):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        if made:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def write_atomically(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The results of a run or a solve."""
+
+    folder: Path
+    summary: Summary
+    settings: dict[str, Any]  # The saved scenario, as plain tables.
+
+    @classmethod
+    def open(cls, folder: Path | str) -> Self:
+        folder = Path(folder)
+        if not (folder / SUMMARY_FILE).is_file():
+            started = (folder / SCENARIO_FILE).is_file()
+            cause = "holds a run that did not finish" if started else "is not a run's folder"
+            raise InputError(f"{folder} {cause}: it has no {SUMMARY_FILE}")
+        path = folder / SUMMARY_FILE
+        try:
+            summary = Summary.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+            path = folder / SCENARIO_FILE
+            return cls(folder, summary, tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = "".join(f"{part}: " for part in first["loc"])
+            raise InputError(f"{path}: {place}{first['msg']}") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @property
+    def emulated(self) -> bool:
+        """False for a solve."""
+        return self.summary.digest is not None
+
+    def table(self, row_type: type[Row]) -> pl.DataFrame:
+        """The run's own rows of this type or, in a solve, the reference's."""
+        return self.scan(row_type).collect() if self.emulated else self.reference(row_type)
+
+    def reference(self, row_type: type[Row]) -> pl.DataFrame:
+        return self.scan(row_type, REFERENCE_PREFIX).collect()
+
+    def scan(self, row_type: type[Row], prefix: str = "") -> pl.LazyFrame:
+        """For a table that may not fit in memory. A table with no rows has no file."""
+        path = self.folder / f"{prefix}{table_name(row_type)}.parquet"
+        if path.exists():
+            return pl.scan_parquet(path, glob=False)
+        return pl.LazyFrame(schema=schema(row_type))

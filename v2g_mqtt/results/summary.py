@@ -1,0 +1,50 @@
+"""`summary.json`: a run's headline results, and the mark that its folder is complete."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Metric(NamedTuple):
+    """How a scheme's metric is shown."""
+
+    label: str
+    unit: str = ""
+    better: Literal["higher", "lower"] | None = None
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class DelayStatistics(_Stored):
+    mean: float
+    p50: float
+    p95: float
+    p99: float
+
+
+class NetworkSummary(_Stored):
+    clients: int = 0
+    published: int = 0
+    delivered: int = 0
+    late: int = 0
+    malformed: int = 0
+    disconnects: int = 0
+    delay_ms: DelayStatistics = DelayStatistics(mean=0, p50=0, p95=0, p99=0)
+
+
+class Summary(_Stored):
+    """A solve fills `reference` alone, and has no digest."""
+
+    format: Literal[1] = 1
+    scenario: str
+    seed: int
+    digest: str | None = None
+    wall_s: float
+    emulated_s: float = 0.0
+    metrics: dict[str, float] = {}
+    reference: dict[str, float]
+    checks: dict[str, bool] = {}
+    network: NetworkSummary = NetworkSummary()
+    warnings: list[str] = []

@@ -1,0 +1,76 @@
+"""Parquet tables that stream to disk. A row is a NamedTuple: `PriceRow` goes to price.parquet."""
+
+import re
+import shutil
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import polars as pl
+
+Row = tuple[Any, ...]
+REFERENCE_PREFIX = "reference_"
+
+_ROWS_PER_PART = 65_536
+_COLUMN_TYPES = {float: pl.Float64, int: pl.Int64, str: pl.String, bool: pl.Boolean}
+
+
+def table_name(row_type: type[Row]) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", row_type.__name__.removesuffix("Row")).lower()
+
+
+def schema(row_type: type[Row]) -> pl.Schema:
+    columns = {}
+    for name, hint in get_type_hints(row_type).items():
+        plain = next(kind for kind in _COLUMN_TYPES if hint in (kind, kind | None))
+        columns[name] = _COLUMN_TYPES[plain]()
+    return pl.Schema(columns)
+
+
+class Tables:
+    def __init__(self, folder: Path, prefix: str = "") -> None:
+        self._folder = folder
+        self._prefix = prefix
+        self._scratch = folder / f".{prefix}parts"
+        self._rows: defaultdict[type[Row], list[Row]] = defaultdict(list)
+        self._parts: defaultdict[type[Row], list[Path]] = defaultdict(list)
+
+    def add(self, row: Row) -> None:
+        rows = self._rows[type(row)]
+        rows.append(row)
+        if len(rows) == _ROWS_PER_PART:
+            self._spill(type(row))
+
+    def extend(self, row_type: type[Row], frame: pl.DataFrame) -> None:
+        """Add many rows at once, from a frame with the row type's columns."""
+        self._spill(row_type)
+        columns = schema(row_type)
+        self._write_part(row_type, frame.select(columns.names()).cast(columns))
+
+    def read(self, row_type: type[Row]) -> pl.DataFrame:
+        """Every row so far."""
+        self._spill(row_type)
+        if parts := self._parts.get(row_type):
+            return pl.read_parquet(parts, glob=False)
+        return pl.DataFrame(schema=schema(row_type))
+
+    def close(self) -> None:
+        for row_type in list(self._rows):
+            self._spill(row_type)
+        for row_type, parts in self._parts.items():
+            path = self._folder / f"{self._prefix}{table_name(row_type)}.parquet"
+            if len(parts) == 1:
+                parts[0].rename(path)
+            else:
+                pl.scan_parquet(parts, glob=False).sink_parquet(path)
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _spill(self, row_type: type[Row]) -> None:
+        if rows := self._rows.pop(row_type, None):
+            self._write_part(row_type, pl.DataFrame(rows, schema(row_type), orient="row"))
+
+    def _write_part(self, row_type: type[Row], frame: pl.DataFrame) -> None:
+        parts = self._parts[row_type]
+        self._scratch.mkdir(exist_ok=True)
+        parts.append(self._scratch / f"{table_name(row_type)}-{len(parts)}.parquet")
+        frame.write_parquet(parts[-1])

@@ -1,0 +1,65 @@
+"""D2P: home and roaming prices at micro-grids (Misra, Bera and Ojha)."""
+
+from collections.abc import Iterator
+from math import hypot
+from typing import TYPE_CHECKING
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.roaming.actors import MicroGrid, RoamingVehicle
+from v2g_mqtt.schemes.roaming.metrics import METRICS, measure, purchases
+from v2g_mqtt.schemes.roaming.reference import Reference
+from v2g_mqtt.schemes.roaming.settings import RoamingScenario
+from v2g_mqtt.schemes.roaming.town import draw_town
+from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.world.station import Station
+
+if TYPE_CHECKING:
+    from v2g_mqtt.results.panel import Panel
+
+
+class Roaming(Scheme[RoamingScenario]):
+    title = "Home and roaming prices (D2P)"
+    scenario_type = RoamingScenario
+    metrics = METRICS
+
+    @property
+    def duration_s(self) -> float:
+        return self.scenario.roaming.duration_s
+
+    @property
+    def limit_s(self) -> float:
+        """A deal struck as the market closes is still seen through."""
+        settings, area = self.scenario.roaming, self.scenario.area
+        trip_s = hypot(area.width_m, area.height_m) / settings.min_speed_mps
+        flow_s = 3600 * settings.max_energy_kwh / settings.charger_kw
+        return settings.duration_s + trip_s + flow_s + 3 * settings.reply_timeout_s
+
+    def solve(self, tables: Tables) -> dict[str, float]:
+        Reference(*draw_town(self.scenario, self.streams), tables.add).solve()
+        self._reference_purchases = purchases(tables.read)
+        return self.measure(tables)
+
+    def cast(self, stage: Stage) -> Iterator[Actor]:
+        settings = self.scenario.roaming
+        desks, drivers = draw_town(self.scenario, self.streams)
+        stations = {
+            desk.place: Station(desk.place, settings.charger_kw, settings.charger_efficiency)
+            for desk in desks
+        }
+        for number, desk in enumerate(desks, 1):
+            charger = Charger(stage, f"charger-{number}", stations[desk.place], desk.name)
+            yield from (MicroGrid(stage, desk, charger.name), charger)
+        for driver in drivers:
+            yield RoamingVehicle(stage, driver, stations)
+
+    def measure(self, tables: Tables) -> dict[str, float]:
+        return measure(tables.read, self._reference_purchases, self.scenario.roaming)
+
+    @staticmethod
+    def panels(run: Run) -> Iterator["Panel"]:
+        from v2g_mqtt.schemes.roaming.figures import panels  # matplotlib is slow to import.
+
+        return panels(run)

@@ -1,0 +1,151 @@
+"""A vehicle's own state and decisions (Algorithm 2), with no messages and no waiting."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import floor
+from random import Random
+from typing import NamedTuple
+
+from v2g_mqtt.schemes.roaming import model
+from v2g_mqtt.schemes.roaming.desk import price_for
+from v2g_mqtt.schemes.roaming.messages import Price
+from v2g_mqtt.schemes.roaming.records import ErrandRow
+from v2g_mqtt.schemes.roaming.settings import RoamingSettings
+from v2g_mqtt.world.battery import Battery
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.mobility import Track
+
+
+class Choice(NamedTuple):
+    grid: str
+    place: Position
+    price_round: int
+    price: float
+    travel_s: float
+
+
+@dataclass
+class Errand:
+    start_s: float
+    energy_kwh: float
+    give_up_s: float
+    refusals: int = 0
+    choice: Choice | None = None
+    origin: Position | None = None
+
+
+class Driver:
+    def __init__(
+        self, name: str, home: str, track: Track, settings: RoamingSettings, random: Random
+    ) -> None:
+        self.name = name
+        self.home = home
+        self.settings = settings
+        self.deal = 0  # The number of its latest confirmation.
+        stored_kwh = random.uniform(settings.reserve_kwh, settings.battery_kwh)
+        battery = Battery(settings.battery_kwh, stored_kwh, settings.reserve_kwh)
+        self.car = Car(track, battery, settings.consumption_kwh_per_km)
+        self._random = random
+        self._paid_price = settings.base_price
+        # Vehicles are not in step. Each acts at its own point in the middle half of a round,
+        # which leaves prices time to arrive, and its request time to count in the next.
+        self._phase = random.uniform(0.25, 0.75)
+
+    def next_turn_s(self, after_s: float) -> float:
+        round_s = self.settings.round_s
+        return (floor(after_s / round_s - self._phase + 1e-6) + 1 + self._phase) * round_s
+
+    def next_errand_s(self, now_s: float) -> float:
+        return self.next_turn_s(now_s + self._random.expovariate(1 / self.settings.pause_s))
+
+    def coming_round(self, now_s: float) -> int:
+        return floor(now_s / self.settings.round_s) + 1
+
+    def begin(self, now_s: float) -> Errand | None:
+        """Eq. 5: charge if the battery has room for the least amount, and otherwise discharge."""
+        settings, battery = self.settings, self.car.battery
+        self.car.update_battery(now_s)
+        wish_kwh = self._random.uniform(settings.min_energy_kwh, settings.max_energy_kwh)
+        room_kwh = battery.room_kwh / settings.charger_efficiency
+        spare_kwh = battery.spare_kwh * settings.charger_efficiency
+        give_up_s = min(now_s + settings.patience_s, settings.duration_s)
+        if room_kwh >= settings.min_energy_kwh:
+            return Errand(now_s, min(wish_kwh, room_kwh), give_up_s)
+        if spare_kwh >= settings.min_energy_kwh:
+            return Errand(now_s, -min(wish_kwh, spare_kwh), give_up_s)
+        return None
+
+    def nearest(self, prices: Mapping[str, Price], now_s: float) -> str:
+        here = self.car.position(now_s)
+        return min(prices, key=lambda grid: (here.distance_m(_place(prices[grid])), grid))
+
+    def rank(self, errand: Errand, prices: Mapping[str, Price], now_s: float) -> list[Choice]:
+        """Eq. 20-22: the micro-grids in range that would trade, best first."""
+        settings, car, charging = self.settings, self.car, errand.energy_kwh > 0
+        car.update_battery(now_s)
+        here, costs = car.position(now_s), []
+        for grid, posted in prices.items():
+            distance_m = here.distance_m(_place(posted))
+            lapsed = now_s > posted.round * settings.round_s + settings.price_valid_s
+            too_far = car.energy_for_kwh(distance_m) > car.battery.stored_kwh
+            if lapsed or too_far or posted.wait == charging:
+                continue
+            price = price_for(
+                settings,
+                posted.home_price,
+                posted.roaming_price,
+                at_home=grid == self.home,
+                charging=charging,
+            )
+            cost = self._cost(errand.energy_kwh, price, distance_m)
+            if charging or cost < 0:
+                travel_s = distance_m / self._speed_mps(now_s)
+                costs.append((cost, Choice(grid, _place(posted), posted.round, price, travel_s)))
+        return [choice for _, choice in sorted(costs)]
+
+    def set_out(self, errand: Errand, choice: Choice, now_s: float) -> float:
+        """Returns the time of arrival."""
+        errand.choice, errand.origin = choice, self.car.position(now_s)
+        return self.car.drive_to(choice.place, now_s, self._speed_mps(now_s))
+
+    def finish(self, errand: Errand, waited_until_s: float, energy_kwh: float = 0.0) -> ErrandRow:
+        row = ErrandRow(
+            self.name,
+            self.home,
+            errand.start_s,
+            errand.energy_kwh,
+            self._paid_price,
+            errand.refusals,
+            waited_until_s - errand.start_s,
+            energy_kwh,
+        )
+        choice, origin = errand.choice, errand.origin
+        if choice is None or origin is None:
+            return row
+        if energy_kwh > 0:
+            self._paid_price = choice.price
+        return row._replace(
+            grid=choice.grid,
+            deal=self.deal,
+            x_m=origin.x_m,
+            y_m=origin.y_m,
+            travel_cost=self._travel_cost(origin.distance_m(choice.place)),
+        )
+
+    def _cost(self, energy_kwh: float, price: float, distance_m: float) -> float:
+        travel_cost = self._travel_cost(distance_m)
+        if energy_kwh > 0:
+            return model.charging_cost(price, energy_kwh, travel_cost)
+        return -model.discharging_gain(price, self._paid_price, -energy_kwh, travel_cost)
+
+    def _travel_cost(self, distance_m: float) -> float:
+        return distance_m / 1000 * self.settings.travel_cost_per_km
+
+    def _speed_mps(self, now_s: float) -> float:
+        """V_t of eq. 25, with a floor: a vehicle at rest would never arrive."""
+        return max(self.car.speed_mps(now_s), self.settings.min_speed_mps)
+
+
+def _place(price: Price) -> Position:
+    return Position(price.x_m, price.y_m)

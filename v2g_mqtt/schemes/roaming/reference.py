@@ -1,0 +1,87 @@
+"""The same market with no network, chargers or event loop: every party is a direct call away."""
+
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterator
+from heapq import heappop, heappush
+from typing import Any
+
+from v2g_mqtt.schemes.roaming.desk import Deal, Desk
+from v2g_mqtt.schemes.roaming.driver import Choice, Driver, Errand
+from v2g_mqtt.schemes.roaming.messages import Price
+from v2g_mqtt.schemes.roaming.records import GridRow
+
+Life = Iterator[float]  # Yields each time at which it wants to go on.
+
+
+class Reference:
+    def __init__(
+        self, desks: list[Desk], drivers: list[Driver], record: Callable[[tuple[Any, ...]], None]
+    ) -> None:
+        self._desks = {desk.name: desk for desk in desks}
+        self._drivers = drivers
+        self._record = record
+        self._prices: dict[str, Price] = {}
+        self._requests_kwh: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        self._now_s = 0.0
+
+    def solve(self) -> None:
+        lives = [*map(self._post, self._desks.values()), *map(self._drive, self._drivers)]
+        agenda = [(0.0, index) for index in range(len(lives))]
+        while agenda:
+            self._now_s, index = heappop(agenda)
+            if (wake_s := next(lives[index], None)) is not None:
+                heappush(agenda, (wake_s, index))
+
+    def _post(self, desk: Desk) -> Life:
+        self._record(GridRow(desk.name, *desk.place))
+        for round in range(desk.rounds):
+            yield round * desk.settings.round_s
+            posted = desk.post(round, self._requests_kwh.pop(desk.name, {}), self._now_s)
+            self._record(posted)
+            self._prices[desk.name] = Price(
+                round, *desk.place, posted.home_price, posted.roaming_price, posted.wait
+            )
+
+    def _drive(self, driver: Driver) -> Life:
+        while (start_s := driver.next_errand_s(self._now_s)) < driver.settings.duration_s:
+            yield start_s
+            if errand := driver.begin(self._now_s):
+                if struck := (yield from self._shop(driver, errand)):
+                    yield from self._visit(driver, errand, *struck)
+                else:
+                    self._record(driver.finish(errand, self._now_s))
+
+    def _shop(
+        self, driver: Driver, errand: Errand
+    ) -> Generator[float, None, tuple[Choice, Deal] | None]:
+        while (turn_s := driver.next_turn_s(self._now_s)) < errand.give_up_s:
+            if errand.energy_kwh > 0:
+                nearest = driver.nearest(self._prices, self._now_s)
+                self._requests_kwh[nearest][driver.name] = errand.energy_kwh
+            yield turn_s
+            for choice in driver.rank(errand, self._prices, turn_s):
+                driver.deal += 1
+                terms = choice.price_round, errand.energy_kwh, choice.travel_s
+                if deal := self._desks[choice.grid].confirm(
+                    driver.name, driver.deal, *terms, turn_s
+                ):
+                    return choice, deal
+                errand.refusals += 1
+        return None
+
+    def _visit(self, driver: Driver, errand: Errand, choice: Choice, deal: Deal) -> Life:
+        desk, battery = self._desks[choice.grid], driver.car.battery
+        efficiency = driver.settings.charger_efficiency
+        arrival_s = driver.set_out(errand, choice, self._now_s)
+        yield arrival_s
+        desk.begin(deal, arrival_s)
+        if deal.energy_kwh > 0:
+            energy_kwh = min(deal.energy_kwh, battery.room_kwh / efficiency)
+            battery.exchange(energy_kwh * efficiency)
+        else:
+            energy_kwh = max(deal.energy_kwh, -battery.spare_kwh * efficiency)
+            battery.exchange(energy_kwh / efficiency)
+        yield arrival_s + abs(energy_kwh) / driver.settings.charger_kw * 3600
+        self._record(desk.finish(deal, energy_kwh, self._now_s))
+        driver.car.rejoin_track(self._now_s)
+        self._record(driver.finish(errand, arrival_s, energy_kwh))

@@ -1,0 +1,51 @@
+"""Draws the micro-grids and the fleet. Each call gives the same ones, in their starting state."""
+
+from math import ceil
+from random import Random
+
+import numpy as np
+
+from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.inputs.mobility import open_tracks
+from v2g_mqtt.schemes.roaming import model
+from v2g_mqtt.schemes.roaming.desk import Desk
+from v2g_mqtt.schemes.roaming.driver import Driver
+from v2g_mqtt.schemes.roaming.settings import RoamingScenario, RoamingSettings, WaveSupply
+
+_SIZE_SPREAD = 0.3  # Micro-grids' solar and residential sizes differ by up to this share.
+
+
+def draw_town(scenario: RoamingScenario, streams: Streams) -> tuple[list[Desk], list[Driver]]:
+    settings, names = scenario.roaming, scenario.vehicle_names
+    members: dict[str, set[str]] = {f"grid-{n + 1}": set() for n in range(settings.micro_grids)}
+    grids, drivers = list(members), []
+    tracks = open_tracks(scenario.mobility, scenario.area, names, streams)
+    for name, track in zip(names, tracks, strict=True):
+        random = streams.python(f"driver/{name}")
+        home = grids[int(random.random() * len(grids))]
+        members[home].add(name)
+        drivers.append(Driver(name, home, track, settings, random))
+    desks = [
+        Desk(grid, place, members[grid], _surplus_kwh(settings, streams.python(grid)), settings)
+        for grid, place in zip(grids, scenario.area.spread(len(grids)), strict=True)
+    ]
+    return desks, drivers
+
+
+def _surplus_kwh(settings: RoamingSettings, random: Random) -> model.Floats:
+    supply = settings.supply
+    times_s = (
+        np.arange(ceil(settings.duration_s / settings.round_s), dtype=float) * settings.round_s
+    )
+    if isinstance(supply, WaveSupply):
+        return model.wave_surplus_kwh(
+            times_s, supply.mean_kwh, supply.swing_kwh, supply.period_s, random.random()
+        )
+    sun, homes = (1 + random.uniform(-_SIZE_SPREAD, _SIZE_SPREAD) for _ in range(2))
+    return model.solar_surplus_kwh(
+        times_s,
+        supply.firm_kw,
+        sun * supply.solar_peak_kw,
+        homes * supply.residential_peak_kw,
+        supply.window_h,
+    )

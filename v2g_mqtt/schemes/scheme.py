@@ -1,0 +1,56 @@
+"""What a scheme gives the emulator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.summary import Metric
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.scenario import Scenario
+
+if TYPE_CHECKING:
+    from v2g_mqtt.results.panel import Panel
+
+S = TypeVar("S", bound=Scenario)
+
+
+class Scheme(ABC, Generic[S]):
+    """One instance serves one run: `solve` first, then `cast`, then `measure`."""
+
+    title: ClassVar[str]
+    scenario_type: ClassVar[type[Scenario]]
+    metrics: ClassVar[Mapping[str, Metric]]  # The first is the headline.
+
+    def __init__(self, scenario: S) -> None:
+        self.scenario = scenario
+        self.streams = Streams(scenario.seed)
+
+    @property
+    @abstractmethod
+    def duration_s(self) -> float:
+        """The emulated time that a run is expected to take, for showing progress."""
+
+    @property
+    def limit_s(self) -> float:
+        """An actor that still runs after this long, faults aside, has stalled."""
+        return 2 * self.duration_s + 3600
+
+    @abstractmethod
+    def solve(self, tables: Tables) -> dict[str, float]:
+        """The reference's metrics: the same scenario, solved centrally with no network."""
+
+    @abstractmethod
+    def cast(self, stage: Stage) -> Iterable[Actor]:
+        """Every actor, each given only what it would know by itself."""
+
+    @abstractmethod
+    def measure(self, tables: Tables) -> dict[str, float]:
+        """The run's metrics, from the rows that its actors recorded."""
+
+    @staticmethod
+    def panels(run: Run) -> Iterator["Panel"]:
+        """The report's figures, from the run's folder alone."""
+        yield from ()
