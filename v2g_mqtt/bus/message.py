@@ -81,7 +81,7 @@ class Codec(Generic[M]):
         return f"{self.message_type.__name__}.{self._names[position]}"
 
 
-codec_for: Callable[[type[Message]], Codec[Any]] = cache(Codec)
+codec_for: Callable[..., Codec[Any]] = cache(Codec)
 
 
 def unpack(payload: bytes) -> tuple[Any, ...]:

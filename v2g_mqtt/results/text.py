@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 from v2g_mqtt.results.summary import Metric, Summary
 
+_SLIGHT = "<0.1%"
+
 
 class MetricLine(NamedTuple):
     name: str
@@ -33,7 +35,7 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
         verdict: Literal["better", "worse", ""] = ""
         if value is not None and not isclose(value, reference, rel_tol=1e-9, abs_tol=1e-9):
             gap = _gap(value, reference)
-            if metric.better:
+            if metric.better and gap != _SLIGHT:
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
                 )
@@ -50,7 +52,7 @@ def _gap(value: float, reference: float) -> str:
     sign = "+" if difference > 0 else "−"
     if abs(difference) < 100 * abs(reference):
         share = abs(100 * difference / reference)
-        return f"{sign}{share:.1f}%" if share >= 0.05 else f"{sign}<0.1%"
+        return f"{sign}{share:.1f}%" if share >= 0.05 else _SLIGHT
     return sign + number(abs(difference))
 
 

@@ -49,7 +49,7 @@ def _delay_distribution(run: Run) -> Panel:
     counts = (
         run.scan(DeliveryRow)
         .drop_nulls("delay_ms")
-        .group_by("kind", _DELAY.round_sig_figs(3))
+        .group_by("kind", _DELAY.round_sig_figs(4))
         .len()
         .sort("delay_ms")
         .collect(engine="streaming")
@@ -112,11 +112,11 @@ def _timeline(run: Run) -> Panel:
     middles = (edges[:-1] + edges[1:]) / 2
     delay.plot(middles, bins["longest"], ".", color=RED, markersize=4, label="Longest delay")
     delay.plot(middles, bins["mean"], ".-", color=BLUE, markersize=3, label="Mean delay")
-    means_ms = bins["mean"].drop_nulls().to_numpy()
-    if len(means_ms) and bins["longest"].drop_nulls().to_numpy().max() > 30 * means_ms.min() > 0:
+    longest_ms = max(bins["longest"].drop_nulls(), default=0)
+    if longest_ms > 30 * min(bins["mean"].drop_nulls(), default=0) > 0:
         delay.set_yscale("log")
     else:
-        delay.set_ylim(bottom=0)
+        delay.set_ylim(0, 1.1 * longest_ms or 1)
     delay.set_ylabel("Delay (ms)")
 
     changes = run.table(ConnectionRow)

@@ -70,5 +70,5 @@ def solar_surplus_kwh(
     surplus_kw = firm_kw + solar_kw * sun - residential_kw * homes
     so_far_kwh = np.concatenate([[0], np.cumsum(surplus_kw * np.diff(hours))])
     start_h = times_s / 3600 % 24
-    by_end_kwh: Floats = np.interp(start_h + window_h, hours, so_far_kwh)
-    return by_end_kwh - np.interp(start_h, hours, so_far_kwh)
+    by_end_kwh = np.interp(start_h + window_h, hours, so_far_kwh)
+    return np.asarray(by_end_kwh - np.interp(start_h, hours, so_far_kwh))
