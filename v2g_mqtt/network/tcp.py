@@ -5,6 +5,7 @@ long as it would have taken to find out, so a segment that gets through costs no
 """
 
 from dataclasses import dataclass
+from math import inf
 from typing import Protocol
 
 from v2g_mqtt.clock.clock import Clock
@@ -18,6 +19,7 @@ MAX_TIMEOUT_S = 120.0
 MAX_RETRIES = 15
 MAX_HANDSHAKE_RETRIES = 6
 DUPLICATE_ACKS = 3
+NEVER = -inf
 
 
 class Segment:
@@ -29,7 +31,7 @@ class Segment:
         self.sender = sender
         self.number = number
         self.data = data
-        self.sent_s = 0.0
+        self.sent_s = NEVER
         self.timeouts = 0
 
     @property
@@ -136,6 +138,8 @@ class Socket:
         self._backlog.clear()
 
     def _send(self, data: bytes) -> None:
+        if self._held and self._join_unsent(data):
+            return
         self._written += 1
         segment = Segment(self, self._written, data)
         if self._held:
@@ -143,6 +147,16 @@ class Socket:
         else:
             segment.sent_s = self._clock.now_s
             self._path.carry(segment)
+
+    def _join_unsent(self, data: bytes) -> bool:
+        """What is written during a wait leaves in as few segments as will hold it."""
+        last = self._backlog[-1] if self._backlog else None
+        if last is None or last.sent_s != NEVER or last.number != self._written:
+            return False
+        if not data or len(last.data) + len(data) > MAX_SEGMENT_BYTES:
+            return False
+        last.data += data
+        return True
 
     def _transmit(self, segment: Segment) -> None:
         if self._sending:
@@ -215,6 +229,8 @@ class Socket:
             self._probe = None
             if arrived.number == 0 and self._expected == 0:
                 return  # A client goes on when the server's half of the handshake arrives.
+        elif arrived.number < probe.number:
+            return  # It was sent before the loss, and says nothing of it.
         elif self._timer and not probe.timeouts and others_early + 1 >= DUPLICATE_ACKS:
             self._backlog.insert(0, probe)  # Fast retransmit.
             self._probe = self._timer = None

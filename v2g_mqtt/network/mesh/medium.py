@@ -1,0 +1,258 @@
+"""802.11 medium access (DCF), frame by frame, at two clock events a frame.
+
+Only stations that have something to send, count down or receive are awake and follow the
+channel. The others cost nothing, and catch up on what is in the air when they wake.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import exp, floor, inf
+from random import Random
+
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.network.mesh.standards import Standard
+from v2g_mqtt.network.mesh.station import Packet, Station
+
+SENSE_S = 4e-6  # To detect a preamble. Frames that start closer together than this collide.
+CAPTURE_RATIO = 10 ** (4 / 10)  # By which a preamble must stand out to be detected.
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    """The rules of access. The defaults are those of ad hoc stations without QoS."""
+
+    wait_slots: int = 2  # After SIFS: DIFS, or AIFS under QoS.
+    header_bytes: int = 36  # Around each IP packet.
+    attempts: int = 7
+    queue_packets: int = 500
+    lifetime_s: float = 0.5
+
+
+MESH_ACCESS = Access(wait_slots=3, header_bytes=50)
+
+
+class Medium:
+    """One channel. Stations within `range_m` defer to each other and disturb each other."""
+
+    def __init__(
+        self,
+        standard: Standard,
+        access: Access,
+        range_m: float,
+        snr_at: Callable[[float], float],
+        clock: Clock,
+        random: Random,
+    ) -> None:
+        self.frames = self.failures = self.drops = 0
+        self._standard = standard
+        self._access = access
+        self._range_m = range_m
+        self._snr_at = snr_at
+        self._clock = clock
+        self._draw = random.random
+        self._slot_s = standard.slot_s
+        self._wait_s = standard.sifs_s + access.wait_slots * standard.slot_s
+        self._ack_timeout_s = standard.sifs_s + standard.slot_s + standard.preamble_s
+        self._zones: defaultdict[tuple[int, int], list[Station]] = defaultdict(list)
+
+    def place(self, station: Station, x_m: float, y_m: float) -> None:
+        """Put a station on the map, or move it."""
+        # A zone is two ranges wide, so that a station's range overlaps four at most.
+        x, y, zones = x_m / (2 * self._range_m), y_m / (2 * self._range_m), self._zones
+        left, low = floor(x - 0.5), floor(y - 0.5)
+        zone = zones[floor(x), floor(y)]
+        if station.awake and zone is not station.zone:
+            station.zone.remove(station)
+            zone.append(station)
+        station.place, station.zone = complex(x_m, y_m), zone
+        station.around = (
+            zones[left, low],
+            zones[left + 1, low],
+            zones[left, low + 1],
+            zones[left + 1, low + 1],
+        )
+
+    def send(self, packet: Packet) -> None:
+        """Queue a packet for the next hop of its route."""
+        station = packet.route[packet.hops_done][0]
+        queue = station.queue
+        packet.queued_s = now_s = self._clock.now_s
+        if len(queue) >= self._access.queue_packets:
+            self._drop(packet)
+            return
+        queue.append(packet)
+        if len(queue) > 1:
+            return
+        if not station.awake:
+            self._wake(station, now_s)
+        due_s = station.idle_s + self._wait_s + station.slots * self._slot_s
+        if station.idle_s > now_s:
+            if not station.slots:
+                station.slots = int(self._draw() * (self._standard.min_window + 1))
+                due_s += station.slots * self._slot_s
+        elif due_s <= now_s or not station.slots:
+            # The medium is idle and the last back-off is over, so this packet needs none.
+            station.idle_s, station.slots, due_s = now_s, 0, now_s + self._wait_s
+        self._clock.call_at(due_s, self._start_frame, station)
+
+    def _wake(self, station: Station, now_s: float) -> None:
+        place, range_m = station.place, self._range_m
+        station.idle_s = now_s
+        for zone in station.around:
+            for other in zone:
+                if other.reserved_s > now_s and abs(other.place - place) <= range_m:
+                    station.idle_s = max(station.idle_s, other.reserved_s)
+                    station.carrier_end_s = max(station.carrier_end_s, other.send_end_s)
+        station.awake, station.slots = True, 0
+        station.zone.append(station)
+
+    def _start_frame(self, sender: Station) -> None:
+        clock, queue = self._clock, sender.queue
+        now_s = clock.now_s
+        due_s = sender.idle_s + self._wait_s + sender.slots * self._slot_s
+        if due_s > now_s + 1e-9:
+            clock.call_at(due_s, self._start_frame, sender)  # Others' frames froze its count.
+            return
+        sender.slots = 0
+        while not sender.working or now_s - queue[0].queued_s > self._access.lifetime_s:
+            self._drop(queue.popleft())
+            if not queue:
+                return
+        packet = queue[0]
+        sender.hop = _, receiver, (rate, _, bit_error_rate, _) = packet.route[packet.hops_done]
+        size_bytes = packet.size_bytes + self._access.header_bytes
+        end_s = now_s + rate.airtime_s(size_bytes)
+        sender.bit_errors = 8 * size_bytes * bit_error_rate
+        sender.send_start_s, sender.send_end_s = now_s, end_s
+        if not receiver.awake:
+            self._wake(receiver, now_s)
+        if receiver.carrier_end_s > now_s:
+            self._suffer_others(sender, receiver, now_s)
+        heard = receiver.working and receiver.send_end_s <= now_s and sender.bit_errors < inf
+        self._radiate(sender, receiver, now_s, end_s, end_s + self._standard.sifs_s + rate.ack_s)
+        if heard:
+            receiver.incoming = sender
+        clock.call_at(end_s, self._end_frame, sender)
+
+    def _radiate(  # noqa: C901 (the innermost loop: a call for each listener would slow every run)
+        self, sender: Station, receiver: Station, now_s: float, end_s: float, reserved_s: float
+    ) -> None:
+        """Tell the awake stations in range of a frame, and send those with no work to sleep."""
+        sender.send_end_s, sender.reserved_s, sender.incoming = end_s, reserved_s, None
+        if sender.idle_s < end_s:
+            sender.idle_s = end_s
+        place, range_m, slot_s = sender.place, self._range_m, self._slot_s
+        counted_s = now_s + SENSE_S - self._wait_s
+        idlers: tuple[Station, ...] = ()
+        for zone in sender.around:
+            for other in zone:
+                if other is sender or abs(other.place - place) > range_m:
+                    continue
+                if other.incoming is not None:
+                    self._disturb(other.incoming, other, sender, now_s)
+                if other.idle_s < counted_s:
+                    slots = other.slots - int((counted_s - other.idle_s) / slot_s)
+                    if slots > 0:
+                        other.slots = slots
+                    elif other.queue:
+                        # It starts before it can sense this frame.
+                        other.carrier_end_s = max(other.carrier_end_s, end_s)
+                        continue
+                    elif other is receiver or other.incoming:
+                        other.slots = 0
+                    else:
+                        idlers += (other,)
+                        continue
+                if other.carrier_end_s > now_s or other.send_end_s > now_s:
+                    self._hear_overlap(other, now_s, end_s)
+                    continue
+                # It reads the header, and keeps quiet for the acknowledgement too.
+                other.carrier_start_s, other.carrier_end_s = now_s, end_s
+                quiet_s = end_s if other is receiver else reserved_s
+                if other.idle_s < quiet_s:
+                    other.idle_s = quiet_s
+        for idler in idlers:
+            idler.awake = False
+            idler.zone.remove(idler)
+
+    @staticmethod
+    def _hear_overlap(listener: Station, now_s: float, end_s: float) -> None:
+        listener.carrier_end_s = max(listener.carrier_end_s, end_s)
+        if now_s - listener.carrier_start_s < SENSE_S:
+            # Two preambles at once: it reads neither header, so the first reserved nothing.
+            listener.idle_s = max(listener.carrier_end_s, listener.send_end_s)
+        else:
+            listener.idle_s = max(listener.idle_s, end_s)
+
+    def _suffer_others(self, sender: Station, receiver: Station, now_s: float) -> None:
+        """Disturb a frame that starts now by those already in the air at its receiver."""
+        for zone in receiver.around:
+            for other in zone:
+                if (
+                    other.send_end_s > now_s
+                    and other is not sender
+                    and abs(other.place - receiver.place) <= self._range_m
+                ):
+                    self._disturb(sender, receiver, other, now_s)
+
+    def _disturb(self, sender: Station, receiver: Station, other: Station, now_s: float) -> None:
+        """Add the bit errors that `other`'s frame causes in the one from `sender`."""
+        rate, snr, _, _ = sender.hop[2]
+        interference = self._snr_at(abs(other.place - receiver.place))
+        if now_s - sender.send_start_s < SENSE_S and snr < CAPTURE_RATIO * interference:
+            sender.bit_errors = inf
+            return
+        start_s = max(now_s, sender.send_start_s + self._standard.preamble_s)
+        bits = max(0.0, min(sender.send_end_s, other.send_end_s) - start_s) * rate.mbps * 1e6
+        sender.bit_errors += bits * rate.bit_error_rate(snr / (1 + interference))
+
+    def _end_frame(self, sender: Station) -> None:
+        now_s, receiver = self._clock.now_s, sender.hop[1]
+        self.frames += 1
+        airtime_s = sender.reserved_s - sender.send_start_s
+        sender.airtime_s += airtime_s
+        receiver.airtime_s += airtime_s
+        if receiver.incoming is not sender:
+            self._fail(sender, now_s)
+        elif self._draw() >= exp(-sender.bit_errors):
+            receiver.incoming = None
+            self._fail(sender, now_s)
+        else:
+            self._acknowledge(sender, receiver, now_s)
+
+    def _acknowledge(self, sender: Station, receiver: Station, now_s: float) -> None:
+        packet = sender.queue.popleft()
+        packet.hops_done += 1
+        arrived = packet.hops_done == len(packet.route)
+        if not arrived:
+            self.send(packet)  # Before the acknowledgement, while the medium is idle.
+        sender.failures = 0
+        sender.slots = int(self._draw() * (self._standard.min_window + 1))
+        receiver.send_start_s = now_s
+        self._radiate(receiver, sender, now_s, sender.reserved_s, sender.reserved_s)
+        if sender.queue:
+            self._clock.call_at(
+                sender.idle_s + self._wait_s + sender.slots * self._slot_s,
+                self._start_frame,
+                sender,
+            )
+        if arrived:
+            packet.arrive()
+
+    def _fail(self, sender: Station, now_s: float) -> None:
+        self.failures += 1
+        sender.failures += 1
+        if sender.failures >= self._access.attempts:
+            sender.failures = 0
+            self._drop(sender.queue.popleft())
+        standard = self._standard
+        window = min((standard.min_window + 1) << sender.failures, standard.max_window + 1)
+        sender.slots = int(self._draw() * window)
+        sender.idle_s = max(sender.idle_s, now_s + self._ack_timeout_s)
+        if sender.queue:
+            self._clock.call_at(sender.idle_s, self._start_frame, sender)
+
+    def _drop(self, packet: Packet) -> None:
+        self.drops += 1
+        packet.lose()

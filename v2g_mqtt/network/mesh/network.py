@@ -1,0 +1,192 @@
+"""The mesh as a link model: wires its parts together for a run."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.network.faults import (
+    GatewayDown,
+    Jam,
+    NetworkFault,
+    RouterDown,
+    Traffic,
+    refusal,
+    select,
+)
+from v2g_mqtt.network.mesh.backbone import Backbone, Router
+from v2g_mqtt.network.mesh.coverage import Coverage
+from v2g_mqtt.network.mesh.graph import Way
+from v2g_mqtt.network.mesh.layout import lay_out
+from v2g_mqtt.network.mesh.log import Log
+from v2g_mqtt.network.mesh.medium import MESH_ACCESS, Medium
+from v2g_mqtt.network.mesh.paths import RadioPath, Wire
+from v2g_mqtt.network.mesh.radio import Radio
+from v2g_mqtt.network.mesh.relays import Relays
+from v2g_mqtt.network.mesh.rows import MeshNodeRow
+from v2g_mqtt.network.mesh.settings import MeshSettings
+from v2g_mqtt.network.mesh.station import Station
+from v2g_mqtt.network.mesh.terminal import Terminal
+from v2g_mqtt.network.network import Host, Network, Record
+from v2g_mqtt.network.outages import Outages, check_jam, plan_outages, start_traffic
+from v2g_mqtt.network.tcp import Path, TcpLink
+from v2g_mqtt.pipes import Link, Server
+from v2g_mqtt.world.geometry import Area
+
+
+class MeshNetwork(Network):
+    def __init__(
+        self,
+        settings: MeshSettings,
+        faults: Sequence[NetworkFault],
+        area: Area,
+        clock: Clock,
+        streams: Streams,
+        record: Record,
+    ) -> None:
+        self._faults = faults
+        self._area = area
+        self._clock = clock
+        self._streams = streams
+        self._record = record
+        self._backhaul_s = settings.backhaul_ms / 1000
+        self._radio = radio = Radio(settings)
+        self._medium = medium = Medium(
+            radio.standard,
+            MESH_ACCESS,
+            radio.range_m,
+            radio.snr_at,
+            clock,
+            streams.python("medium"),
+        )
+        gateways, routers = lay_out(settings, area, radio)
+        self._backbone = backbone = Backbone(
+            gateways, routers, radio, clock, streams.python("backbone")
+        )
+        for router in backbone.routers:
+            medium.place(router.station, *router.place)
+        self._log = Log(medium, [each.station for each in backbone.gateways], clock, record)
+        self._coverage = Coverage(backbone, radio.range_m)
+        self._terminals: list[Terminal] = []
+        self._relays = Relays(self._terminals, radio) if settings.vehicle_relays else None
+        self._host_rows: list[MeshNodeRow] = []
+
+    @property
+    def round_trip_s(self) -> float:
+        ways = [router.usual_way for router in self._backbone.routers if router.usual_way]
+        return 2 * (self._backhaul_s + sum(way.metric_s for way in ways) / len(ways))
+
+    def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
+        outages = plan_outages(self._faults, hosts, self._clock)
+        paths = [self._paths(each) for each in outages]
+        self._host_rows = [
+            self._node_row(each.host.name, "host", each.station, self._way(each))
+            for each in self._terminals
+        ]
+        self._coverage.require_any(self._terminals, self._area)
+        for number, fault in enumerate(self._faults):
+            if isinstance(fault, Traffic):
+                self._start_traffic(fault, number, outages, paths)
+            elif routers := self._routers_hit(fault, hosts):
+                self._backbone.schedule(fault, routers)
+        return [
+            TcpLink(self._clock, outage.guard(up), outage.guard(down), server)
+            for outage, (up, down) in zip(outages, paths, strict=True)
+        ]
+
+    def warnings(self) -> list[str]:
+        return self._coverage.warnings(self._terminals)
+
+    def close(self) -> None:
+        self._log.close()
+        for router in self._backbone.routers:
+            role = "gateway" if router.gateway else "router"
+            self._record(self._node_row(router.name, role, router.station, router.usual_way))
+        for row, each in zip(self._host_rows, self._terminals, strict=True):
+            self._record(row._replace(airtime_s=each.station.airtime_s, handovers=each.handovers))
+
+    def _paths(self, outages: Outages) -> tuple[Path, Path]:
+        if outages.host.wired:
+            wire = Wire(self._clock, self._backhaul_s)
+            return wire, wire
+        random = self._streams.python(f"link/{outages.host.name}")
+        terminal = Terminal(outages, self._backbone, self._radio, self._medium, random)
+        self._terminals.append(terminal)
+        find_way = partial(self._way_for_packet, terminal)
+        up, down = (
+            RadioPath(upward, find_way, self._backhaul_s, self._medium, self._log, self._clock)
+            for upward in (True, False)
+        )
+        up.reverse, down.reverse = down, up
+        return up, down
+
+    def _way_for_packet(self, terminal: Terminal) -> Way | None:
+        self._log.watch()
+        way = self._way(terminal)
+        if way is None:
+            self._log.unroutable += 1
+        return way
+
+    def _way(self, terminal: Terminal) -> Way | None:
+        now_s = self._clock.now_s
+        way = terminal.way(now_s)
+        if way is None and self._relays:
+            way = self._relays.way(terminal, now_s)
+        if way is None:
+            self._coverage.note_no_way(terminal)
+        else:
+            self._coverage.served.add(terminal)
+        return way
+
+    def _routers_hit(self, fault: NetworkFault, hosts: Sequence[Host]) -> list[Router]:
+        backbone = self._backbone
+        match fault:
+            case RouterDown():
+                routers, patterns = backbone.others, fault.routers
+            case GatewayDown():
+                routers, patterns = backbone.gateways, fault.gateways
+            case Jam():
+                check_jam(fault, hosts, self._area, [each.place for each in backbone.routers])
+                return [router for router in backbone.routers if fault.covers(router.place)]
+            case _:
+                return []
+        if not self._terminals:
+            raise refusal(fault, "would have no effect: every host is wired")
+        return [routers[index] for index in select(fault, patterns, [r.name for r in routers])]
+
+    def _start_traffic(
+        self,
+        traffic: Traffic,
+        number: int,
+        outages: Sequence[Outages],
+        paths: Sequence[tuple[Path, Path]],
+    ) -> None:
+        senders = [
+            partial(_send_unless_cut_off, outages[index], path)
+            for index in select(traffic, traffic.hosts, [each.host.name for each in outages])
+            for path in paths[index]
+            if isinstance(path, RadioPath)
+        ]
+        if not senders:
+            raise refusal(traffic, "would have no effect: every host that it names is wired")
+        start_traffic(traffic, senders, self._clock, self._streams.python(f"traffic/{number}"))
+
+    def _node_row(self, name: str, role: str, station: Station, way: Way | None) -> MeshNodeRow:
+        via = way.up[0][1].place if way and way.up else None
+        return MeshNodeRow(
+            name,
+            role,
+            station.place.real,
+            station.place.imag,
+            self._radio.range_m,
+            hops=len(way.up) if way else None,
+            next_x_m=None if via is None else via.real,
+            next_y_m=None if via is None else via.imag,
+            airtime_s=station.airtime_s,
+            handovers=0,
+        )
+
+
+def _send_unless_cut_off(outages: Outages, path: RadioPath, size_bytes: int) -> None:
+    if not outages.cut_off():
+        path.send_datagram(size_bytes)

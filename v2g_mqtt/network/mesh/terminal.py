@@ -1,0 +1,71 @@
+"""A wireless host's radio: where it is, which routers it hears, and which it uses."""
+
+from math import dist, inf
+from random import Random
+
+from v2g_mqtt.network.mesh.backbone import Backbone, Router
+from v2g_mqtt.network.mesh.graph import Way
+from v2g_mqtt.network.mesh.medium import Medium
+from v2g_mqtt.network.mesh.radio import Radio
+from v2g_mqtt.network.mesh.station import Quality, Station
+from v2g_mqtt.network.outages import Outages
+from v2g_mqtt.world.geometry import Position
+
+LOCATE_EVERY_S = 0.25
+SHADOW_HOLDS_M = 50.0
+
+
+class Terminal:
+    """It looks around only when it has a packet, so a silent host costs nothing."""
+
+    def __init__(
+        self, outages: Outages, backbone: Backbone, radio: Radio, medium: Medium, random: Random
+    ) -> None:
+        self.host = outages.host
+        self.outages = outages
+        self.station = Station()
+        self.place = Position(inf, inf)  # Where it last surveyed the routers.
+        self.router: Router | None = None
+        self.heard: list[tuple[Router, Quality]] = []
+        self.shadow = 0.0  # Its share of the shadowing toward other hosts.
+        self.handovers = 0
+        self._backbone = backbone
+        self._radio = radio
+        self._medium = medium
+        self._gauss = random.gauss
+        self._survey_every_m = min(SHADOW_HOLDS_M, radio.range_m / 10)
+        self._located_s = -inf
+        self._version = -1
+        self._way: Way | None = None
+
+    def way(self, now_s: float) -> Way | None:
+        """Through the router that gives the least airtime to a gateway, if it hears one."""
+        if now_s - self._located_s >= LOCATE_EVERY_S:
+            self._located_s = now_s
+            place = self.host.place.position(now_s)
+            if dist(place, self.place) >= self._survey_every_m:
+                self._survey(place)
+        if self._version != self._backbone.version:
+            self._associate()
+        return self._way
+
+    def _survey(self, place: Position) -> None:
+        self.place, self.shadow, self._version = place, self._gauss(), -1
+        self._medium.place(self.station, *place)
+        quality, gauss = self._radio.quality, self._gauss
+        self.heard = [
+            (router, link)
+            for router in self._backbone.near(place)
+            if (link := quality(dist(place, router.place), gauss()))
+        ]
+
+    def _associate(self) -> None:
+        self._version, self._way = self._backbone.version, None
+        best, least_s = None, inf
+        for router, link in self.heard:
+            if router.way and (metric_s := router.way.metric_s + link.metric_s) < least_s:
+                best, least_s = (router, router.way, link), metric_s
+        if best:
+            router, way, link = best
+            self.handovers += self.router not in (None, router)
+            self.router, self._way = router, way.extended(self.station, router.station, link)
