@@ -1,8 +1,10 @@
 """The base of everything that takes part in a market."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
+from typing import TypeVar
 
 from v2g_mqtt.actors.books import Books, Record
 from v2g_mqtt.bus.bus import Bus
@@ -13,6 +15,8 @@ from v2g_mqtt.clock.local import LocalClock
 from v2g_mqtt.clock.signal import Signal
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.world.mobility import Placed
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -70,3 +74,10 @@ class Actor:
 
     async def sleep_until(self, until_s: float) -> None:
         await Signal(self.clock).wait(until_s)
+
+    async def compute(self, solver: Callable[[], T], duration_s: float) -> T:
+        """Run a solver that takes `duration_s` of emulated time, however long it really takes."""
+        done_s = self.now_s + duration_s
+        result = solver()
+        await self.sleep_until(done_s)
+        return result

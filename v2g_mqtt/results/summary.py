@@ -11,6 +11,7 @@ class Metric(NamedTuple):
     label: str
     unit: str = ""
     better: Literal["higher", "lower"] | None = None
+    repeats: bool = True  # False for a wall-clock measurement, which has no gap to the reference.
 
 
 class _Stored(BaseModel):

@@ -33,7 +33,7 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
         value = summary.metrics.get(name)
         gap = ""
         verdict: Literal["better", "worse", ""] = ""
-        if value is not None and not isclose(value, reference, rel_tol=1e-9, abs_tol=1e-9):
+        if value is not None and metric.repeats and _differ(value, reference):
             gap = _gap(value, reference)
             if metric.better and gap != _SLIGHT:
                 verdict = (
@@ -44,6 +44,10 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
             MetricLine(name, metric.label, metric.unit, shown, number(reference), gap, verdict)
         )
     return lines
+
+
+def _differ(value: float, reference: float) -> bool:
+    return not isclose(value, reference, rel_tol=1e-9, abs_tol=1e-9)
 
 
 def _gap(value: float, reference: float) -> str:
