@@ -1,0 +1,148 @@
+"""AC power flow on a feeder, for many cases in one call, by power-grid-model."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from v2g_mqtt.world.feeder import BusPower, Feeder
+
+Floats = NDArray[np.float64]
+
+# The library puts an impedance behind every source. This one makes it vanish in rounding.
+_SHORT_CIRCUIT_VA = 1e30
+# Tight enough for finite differences of a kilowatt.
+_TOLERANCE_PU = 1e-10
+_MAX_ITERATIONS = 30
+_OUTPUTS = {"node": ["u_pu"], "line": ["i_from", "i_to", "p_from", "p_to"]}
+
+
+@dataclass(frozen=True, slots=True)
+class Flows:
+    """A row a case, in the order of `Feeder.buses` and `Feeder.lines`. NaN where not converged."""
+
+    converged: NDArray[np.bool_]  # [case]
+    voltage_pu: Floats  # [case, bus]
+    current_a: Floats  # [case, line], at the end that carries more.
+    loss_kw: Floats  # [case]
+    substation_kw: Floats  # [case], positive into the feeder.
+
+
+class PowerFlow:
+    """Build it once and solve often, from one thread at a time. No call affects the next."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        from power_grid_model import PowerGridModel
+
+        self.feeder = feeder
+        self._column = {bus: column for column, bus in enumerate(feeder.buses)}
+        self._load_kva = self._by_bus(feeder.loads)
+        self._generation_kva = self._by_bus(feeder.generation)
+        self._model = PowerGridModel(_components(feeder, self._column), feeder.frequency_hz)
+
+    def solve(
+        self, load_scale: ArrayLike = 1.0, extra_kw: Mapping[int, ArrayLike] | None = None
+    ) -> Flows:
+        """Solve each case. A number holds for all cases.
+
+        `load_scale`, [case] or [case, bus], multiplies the nominal loads, kW and kvar alike.
+        `extra_kw` maps a bus number to active power [case]: load, or generation if negative.
+        """
+        demand_kva = self._demand_kva(np.asarray(load_scale, dtype=float), extra_kw or {})
+        # The library would read NaN as "leave this load as it is".
+        if not np.isfinite(demand_kva).all():
+            raise ValueError("a power flow needs finite loads")
+        voltage_pu, line, converged = self._calculate(demand_kva)
+        current_a = np.maximum(line["i_from"], line["i_to"])
+        loss_kw = (line["p_from"] + line["p_to"]).sum(axis=1) / 1000
+        # A source this stiff has no usable current of its own, so its power is the balance.
+        substation_kw = demand_kva.real.sum(axis=1) + loss_kw
+        return Flows(converged, voltage_pu, current_a, loss_kw, substation_kw)
+
+    def _by_bus(self, powers: Iterable[BusPower]) -> NDArray[np.complex128]:
+        total_kva = np.zeros(len(self._column), dtype=np.complex128)
+        for bus, kw, kvar in powers:
+            total_kva[self._column[bus]] += complex(kw, kvar)
+        return total_kva
+
+    def _demand_kva(
+        self, load_scale: Floats, extra_kw: Mapping[int, ArrayLike]
+    ) -> NDArray[np.complex128]:
+        scale = load_scale if load_scale.ndim == 2 else load_scale.reshape(-1, 1)
+        (cases,) = np.broadcast_shapes(scale.shape[:1], *map(np.shape, extra_kw.values()))
+        demand_kva = np.empty((cases, len(self._column)), dtype=np.complex128)
+        demand_kva[:] = scale * self._load_kva - self._generation_kva
+        for bus, kw in extra_kw.items():
+            if bus not in self._column:
+                raise ValueError(f"the feeder has no bus {bus}")
+            demand_kva[:, self._column[bus]] += np.asarray(kw)
+        return demand_kva
+
+    def _calculate(
+        self, demand_kva: NDArray[np.complex128]
+    ) -> tuple[Floats, Mapping[str, Floats], NDArray[np.bool_]]:
+        loads = {"p_specified": demand_kva.real * 1000, "q_specified": demand_kva.imag * 1000}
+        model: Any = self._model  # Its overloads do not cover datasets keyed by plain names.
+        output = model.calculate_power_flow(
+            update_data={"sym_load": loads},
+            output_component_types=_OUTPUTS,
+            error_tolerance=_TOLERANCE_PU,
+            max_iterations=_MAX_ITERATIONS,
+            continue_on_batch_error=True,
+            decode_error=False,
+        )
+        voltage_pu, line = output["node"]["u_pu"], output["line"]
+        converged = np.isfinite(voltage_pu).all(axis=1)
+        if model.batch_error is not None:
+            converged[model.batch_error.failed_scenarios] = False
+        for values in (voltage_pu, *line.values()):
+            values[~converged] = np.nan
+        return voltage_pu, line, converged
+
+
+def _components(feeder: Feeder, node: Mapping[int, int]) -> dict[Any, Any]:
+    """The library's input: a load at every bus, and ids that are unique across all kinds."""
+    buses, lines = len(node), feeder.lines
+    return {
+        "node": _table("node", range(buses), u_rated=feeder.base_kv * 1000),
+        "sym_load": _table(
+            "sym_load",
+            range(buses, 2 * buses),
+            node=range(buses),
+            status=1,
+            type=0,  # Constant power.
+            p_specified=0,
+            q_specified=0,
+        ),
+        "source": _table(
+            "source",
+            [2 * buses],
+            node=node[feeder.substation_bus],
+            status=1,
+            u_ref=feeder.substation_voltage_pu,
+            sk=_SHORT_CIRCUIT_VA,
+        ),
+        "line": _table(
+            "line",
+            np.arange(len(lines)) + 2 * buses + 1,
+            from_node=[node[line.from_bus] for line in lines],
+            to_node=[node[line.to_bus] for line in lines],
+            from_status=[line.open_at != line.from_bus for line in lines],
+            to_status=[line.open_at != line.to_bus for line in lines],
+            r1=[line.r_ohm for line in lines],
+            x1=[line.x_ohm for line in lines],
+            c1=[line.c_nf * 1e-9 for line in lines],
+            tan1=0,
+        ),
+    }
+
+
+def _table(component: Any, ids: ArrayLike, **columns: ArrayLike) -> Any:
+    from power_grid_model import DatasetType, initialize_array
+
+    table = initialize_array(DatasetType.input, component, np.size(ids))
+    for name, values in {"id": ids, **columns}.items():
+        table[name] = values
+    return table
