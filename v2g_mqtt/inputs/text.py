@@ -3,6 +3,7 @@
 It reads UTF-8, UTF-16 and UTF-32 with or without a byte-order mark, any line ending, and gzip.
 A legacy code page cannot be told from its bytes, so it is never guessed: a byte that is not UTF-8
 becomes a lone surrogate, and `require_decoded` refuses it wherever it would change the result.
+In records, where such bytes only spell names, `read_any_text` shows them as Windows-1252.
 """
 
 import codecs
@@ -26,6 +27,9 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?'''
     r"""|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?"""
@@ -47,6 +51,15 @@ def read_text(path: Path, max_bytes: int) -> str:
         for number, line in enumerate(text.split("\n"), 1):
             require_decoded(line, path, number)
     return text
+
+
+def read_any_text(path: Path, max_characters: int) -> str:
+    """The whole of a file whose numbers and dates read the same in every legacy code page."""
+    with open_text(path) as file:
+        text = file.read(max_characters + 1)
+    if len(text) > max_characters:
+        raise InputError(f"{path}: is larger than the limit of {max_characters:,} characters")
+    return text.translate(_WINDOWS_1252) if _UNDECODED.search(text) else text
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""From a table's bytes to cells, and from cells to numbers and times."""

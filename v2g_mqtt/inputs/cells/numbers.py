@@ -1,0 +1,55 @@
+"""Numbers with a decimal point or comma, and with or without thousands separators."""
+
+import re
+from collections.abc import Iterable
+from math import isfinite
+from typing import Literal
+
+DecimalMark = Literal[".", ","]
+
+_MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none"}
+_SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
+    mark: re.compile(
+        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in (((".", ",")), (",", "."))
+}
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "€$£")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether it is like 1.234 or 1,234, which may be a thousand or so."""
+    return _AMBIGUOUS.fullmatch(_plain(cell)) is not None
+
+
+def parse_number(cell: str, mark: DecimalMark = ".") -> float | None:
+    """None if it is no finite number. `mark` decides only where both marks would fit."""
+    text = _plain(cell)
+    marks = _fitting_marks(text)
+    if not marks:
+        return None
+    mark = mark if mark in marks else marks[0]
+    number = float(re.sub(f"[^-+eE0-9{mark}]", "", text).replace(",", "."))
+    return number if isfinite(number) else None
+
+
+def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark of the cells that fit only one, if they agree."""
+    fits = (_fitting_marks(_plain(cell)) for cell in cells if "." in cell or "," in cell)
+    proven = {marks[0] for marks in fits if len(marks) == 1}
+    return proven.pop() if len(proven) == 1 else None
+
+
+def _fitting_marks(text: str) -> list[DecimalMark]:
+    return [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+
+
+def _plain(cell: str) -> str:
+    text = cell.translate(_TYPOGRAPHY).strip().removeprefix("'")
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text

@@ -1,0 +1,1 @@
+"""Charging sessions, and series of prices, load and solar power."""
