@@ -45,7 +45,7 @@ def play(tmp_path, actors, **settings):
     """Run the actors that `actors(stage)` gives. Returns the outcome and the tables."""
 
     class Improvised(Scheme):
-        duration_s = 100.0
+        duration_s = 86_400.0
         solve = measure = None
 
         def cast(self, stage):

@@ -1,0 +1,58 @@
+import pytest
+
+from tests.support import run
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.emulation.running import run_scenario
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.results.folder import Run, claim, fresh_folder
+from v2g_mqtt.schemes.echo import Echo
+
+SMALL = {"fleet.vehicles": 2}
+
+
+def test_a_run_opens_as_it_was_written(tmp_path):
+    finished = run(tmp_path, "echo", SMALL)
+    assert Run.open(finished.folder) == finished
+
+
+def test_a_failure_takes_back_what_it_wrote_and_nothing_else(tmp_path):
+    (tmp_path / "notes.txt").touch()
+
+    def fail_in(folder):
+        with claim(folder, ""):
+            (folder / "price.parquet").touch()
+            raise KeyboardInterrupt
+
+    for folder in (tmp_path, tmp_path / "new"):
+        with pytest.raises(KeyboardInterrupt):
+            fail_in(folder)
+    assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize("name", ["summary.json", "scenario.toml", "report.html", "mine.parquet"])
+def test_a_folder_with_results_is_refused_untouched(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(InputError, match=f"already holds results \\({name}"), claim(tmp_path, ""):
+        pass
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_figure_that_fails_does_not_cost_the_results(tmp_path, monkeypatch):
+    monkeypatch.setattr(Echo, "panels", lambda run: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run_scenario(load_scenario("echo", SMALL), tmp_path)
+    assert Run.open(tmp_path).summary.metrics["replies"] == 40
+
+
+def test_a_scenarios_name_cannot_lead_out_of_the_runs_folder(tmp_path):
+    names = [fresh_folder(tmp_path, "../x").relative_to(tmp_path).as_posix() for _ in range(2)]
+    assert names == ["___x-1", "___x-2"]
+
+
+def test_users_text_stays_text_in_the_report(tmp_path):
+    changes = SMALL | {"name": "<b onload=x>", "description": "</pre><script>x()</script>"}
+    page = (run(tmp_path, "echo", changes, report=True).folder / "report.html").read_text("utf-8")
+    assert "&lt;b onload=x&gt;" in page
+    assert "<b onload" not in page
+    assert "<script>x" not in page
+    assert "http" not in page.replace("base64,", "\0").split("\0")[0]
