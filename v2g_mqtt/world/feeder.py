@@ -1,7 +1,7 @@
 """A balanced three-phase feeder at one voltage level. Powers are totals over the phases."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
@@ -19,6 +19,10 @@ class Line(NamedTuple):
     c_nf: float = 0.0
     rating_a: float = inf
     open_at: int | None = None  # The bus at an open switch; the other end still charges the line.
+
+    @property
+    def closed_ends(self) -> tuple[int, ...]:
+        return tuple(bus for bus in (self.from_bus, self.to_bus) if bus != self.open_at)
 
 
 class BusPower(NamedTuple):
@@ -40,12 +44,18 @@ class Feeder:
     generation: tuple[BusPower, ...] = ()
     substation_voltage_pu: float = 1.0
     frequency_hz: float = 50.0
+    couplers: tuple[tuple[int, int], ...] = ()  # Closed switches, which make two buses one node.
 
     @cached_property
     def buses(self) -> tuple[int, ...]:
         """In rising order, which is the order of every array over buses."""
-        ends = {bus for line in self.lines for bus in (line.from_bus, line.to_bus)}
-        return tuple(sorted(ends | {self.substation_bus}))
+        ends = {bus for line in self.lines for bus in line.closed_ends}
+        return tuple(sorted(ends.union([self.substation_bus], *self.couplers)))
+
+    @cached_property
+    def nodes(self) -> Mapping[int, int]:
+        """Each bus's electrical node, numbered from 0."""
+        return connected_groups(self.buses, self.couplers)
 
     @property
     def load_kw(self) -> float:
@@ -60,18 +70,25 @@ class Feeder:
         return sum(generator.kw for generator in self.generation)
 
 
+def connected_groups(buses: Iterable[int], links: Iterable[Sequence[int]]) -> dict[int, int]:
+    """For each bus a number from 0, which it shares with all that the links join it to."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    groups = DisjointSet(buses)
+    for link in links:
+        groups.merge(link[0], link[-1])
+    numbers: dict[int, int] = {}
+    return {bus: numbers.setdefault(groups[bus], len(numbers)) for bus in groups}
+
+
 @cache
 def feeder38() -> Feeder:
     """The feeder of the parking paper. Its table names the source."""
     text = files(__package__).joinpath("feeder38.csv").read_text(encoding="utf-8")
-    _, *rows = csv.reader(_without_comments(text))
+    _, *rows = csv.reader(line for line in text.splitlines() if not line.startswith("#"))
     return Feeder(
         base_kv=12.66,
         substation_bus=1,
         lines=tuple(Line(int(a), int(b), float(r), float(x)) for a, b, r, x, _, _ in rows),
         loads=tuple(BusPower(int(bus), float(kw), float(kvar)) for _, bus, _, _, kw, kvar in rows),
     )
-
-
-def _without_comments(text: str) -> Iterable[str]:
-    return (line for line in text.splitlines() if not line.startswith("#"))

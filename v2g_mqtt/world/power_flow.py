@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ Floats = NDArray[np.float64]
 
 # The library puts an impedance behind every source. This one makes it vanish in rounding.
 _SHORT_CIRCUIT_VA = 1e30
-# Tight enough for finite differences of a kilowatt.
-_TOLERANCE_PU = 1e-10
+# The last Newton step, whose square is about the error. Rounding in short lines forbids much less.
+_TOLERANCE_PU = 1e-8
 _MAX_ITERATIONS = 30
 _OUTPUTS = {"node": ["u_pu"], "line": ["i_from", "i_to", "p_from", "p_to"]}
 
@@ -38,9 +39,10 @@ class PowerFlow:
 
         self.feeder = feeder
         self._column = {bus: column for column, bus in enumerate(feeder.buses)}
+        self._nodes = np.array([feeder.nodes[bus] for bus in feeder.buses])
         self._load_kva = self._by_bus(feeder.loads)
         self._generation_kva = self._by_bus(feeder.generation)
-        self._model = PowerGridModel(_components(feeder, self._column), feeder.frequency_hz)
+        self._model = PowerGridModel(_components(feeder), feeder.frequency_hz)
 
     def solve(
         self, load_scale: ArrayLike = 1.0, extra_kw: Mapping[int, ArrayLike] | None = None
@@ -93,7 +95,7 @@ class PowerFlow:
             continue_on_batch_error=True,
             decode_error=False,
         )
-        voltage_pu, line = output["node"]["u_pu"], output["line"]
+        voltage_pu, line = output["node"]["u_pu"][:, self._nodes], output["line"]
         converged = np.isfinite(voltage_pu).all(axis=1)
         if model.batch_error is not None:
             converged[model.batch_error.failed_scenarios] = False
@@ -102,15 +104,19 @@ class PowerFlow:
         return voltage_pu, line, converged
 
 
-def _components(feeder: Feeder, node: Mapping[int, int]) -> dict[Any, Any]:
+def _components(feeder: Feeder) -> dict[Any, Any]:
     """The library's input: a load at every bus, and ids that are unique across all kinds."""
-    buses, lines = len(node), feeder.lines
+    node, lines = feeder.nodes, feeder.lines
+    spare = max(node.values()) + 1  # A dead node for open ends, whose buses may be out of use.
+    ids = count(spare + 1)
+    from_nodes = [spare if line.open_at == line.from_bus else node[line.from_bus] for line in lines]
+    to_nodes = [spare if line.open_at == line.to_bus else node[line.to_bus] for line in lines]
     return {
-        "node": _table("node", range(buses), u_rated=feeder.base_kv * 1000),
+        "node": _table("node", range(spare + 1), u_rated=feeder.base_kv * 1000),
         "sym_load": _table(
             "sym_load",
-            range(buses, 2 * buses),
-            node=range(buses),
+            [next(ids) for _ in feeder.buses],
+            node=[node[bus] for bus in feeder.buses],
             status=1,
             type=0,  # Constant power.
             p_specified=0,
@@ -118,7 +124,7 @@ def _components(feeder: Feeder, node: Mapping[int, int]) -> dict[Any, Any]:
         ),
         "source": _table(
             "source",
-            [2 * buses],
+            [next(ids)],
             node=node[feeder.substation_bus],
             status=1,
             u_ref=feeder.substation_voltage_pu,
@@ -126,11 +132,11 @@ def _components(feeder: Feeder, node: Mapping[int, int]) -> dict[Any, Any]:
         ),
         "line": _table(
             "line",
-            np.arange(len(lines)) + 2 * buses + 1,
-            from_node=[node[line.from_bus] for line in lines],
-            to_node=[node[line.to_bus] for line in lines],
-            from_status=[line.open_at != line.from_bus for line in lines],
-            to_status=[line.open_at != line.to_bus for line in lines],
+            [next(ids) for _ in lines],
+            from_node=from_nodes,
+            to_node=to_nodes,
+            from_status=np.not_equal(from_nodes, spare),
+            to_status=np.not_equal(to_nodes, spare),
             r1=[line.r_ohm for line in lines],
             x1=[line.x_ohm for line in lines],
             c1=[line.c_nf * 1e-9 for line in lines],

@@ -1,0 +1,130 @@
+"""A user's feeder, from a line table or from pandapower's JSON. docs/feeders.md has the formats."""
+
+from math import isfinite
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.numbers import DecimalMark
+from v2g_mqtt.inputs.cells.workbook import is_workbook
+from v2g_mqtt.inputs.feeders import checks
+from v2g_mqtt.inputs.feeders.line_table import LineTable, is_line_table
+from v2g_mqtt.inputs.feeders.pandapower_file import is_pandapower, json_head
+from v2g_mqtt.inputs.feeders.pandapower_net import read_pandapower
+from v2g_mqtt.inputs.settings import Name
+from v2g_mqtt.inputs.table import read_table
+from v2g_mqtt.settings import InputFile, Settings
+from v2g_mqtt.world.feeder import Feeder, feeder38
+
+__all__ = ["FeederInputs", "describe_feeder", "looks_like_feeder", "read_feeder"]
+
+_Kilovolts = Annotated[float, Field(ge=checks.MIN_KV, le=checks.MAX_KV)]
+_PerUnit = Annotated[float, Field(ge=checks.MIN_VOLTAGE_PU, le=checks.MAX_VOLTAGE_PU)]
+
+
+class FeederInputs(Settings):
+    """A part of a scheme's `[inputs]` table. The options are for a line table."""
+
+    feeder: InputFile | None = None
+    feeder_base_kv: _Kilovolts | None = None
+    feeder_voltage_pu: _PerUnit | None = None
+    feeder_substation_bus: Annotated[int, Field(ge=0)] | None = None
+    feeder_decimal: DecimalMark | None = None
+    feeder_sheet: Name | None = None
+
+    @model_validator(mode="after")
+    def _options_have_their_feeder(self) -> Self:
+        for key, value in self:
+            if key.startswith("feeder_") and value is not None and self.feeder is None:
+                raise ValueError(f"inputs.{key} has no effect without inputs.feeder")
+        return self
+
+    def read_feeder(self) -> Feeder:
+        """The user's feeder, or else the 38-bus one."""
+        if self.feeder is None:
+            return feeder38()
+        return read_feeder(
+            Path(self.feeder),
+            base_kv=self.feeder_base_kv,
+            voltage_pu=self.feeder_voltage_pu,
+            substation_bus=self.feeder_substation_bus,
+            decimal=self.feeder_decimal,
+            sheet=self.feeder_sheet,
+        )
+
+
+def read_feeder(
+    path: Path,
+    *,
+    base_kv: float | None = None,
+    voltage_pu: float | None = None,
+    substation_bus: int | None = None,
+    decimal: DecimalMark | None = None,
+    sheet: str | None = None,
+) -> Feeder:
+    """A feeder that can carry its own nominal load. Each option is `inputs.feeder_<option>`."""
+    if _json_head(path):
+        feeder = read_pandapower(path)
+        _refuse_options(
+            path,
+            base_kv=base_kv,
+            voltage_pu=voltage_pu,
+            substation_bus=substation_bus,
+            decimal=decimal,
+            sheet=sheet,
+        )
+    else:
+        table = LineTable(read_table(path, sheet, "inputs.feeder_sheet"), decimal, substation_bus)
+        if base_kv is None:
+            raise InputError(
+                f"{path}: a line table does not hold its voltage; set inputs.feeder_base_kv to the"
+                " line-to-line kV, such as 12.66"
+            )
+        feeder = table.feeder(base_kv, voltage_pu or 1.0)
+    checks.require_modest(path, feeder)
+    checks.require_solvable(path, feeder)
+    return feeder
+
+
+def looks_like_feeder(path: Path) -> bool:
+    """Whether the file is meant as a feeder, be it a sound one or not."""
+    try:
+        head = _json_head(path)
+        return is_pandapower(head) if head else is_line_table(read_table(path))
+    except InputError:
+        return False
+
+
+def describe_feeder(path: Path) -> dict[str, object]:
+    """What `v2g inspect` shows. A line table is checked as far as it can be without its voltage."""
+    feeder: Feeder | LineTable
+    if _json_head(path):
+        feeder = read_feeder(path)
+        layout, base_kv = "pandapower JSON", feeder.base_kv
+    else:
+        table = read_table(path, sheet_key="inputs.feeder_sheet")
+        feeder = LineTable(table, None, None)
+        layout, base_kv = table.layout, None
+    return {
+        "kind": "feeder",
+        "layout": layout,
+        "base_kv": base_kv,
+        "substation_bus": feeder.substation_bus,
+        "lines": len(feeder.lines),
+        "rated_lines": sum(isfinite(line.rating_a) for line in feeder.lines),
+        "load_kw": sum(load.kw for load in feeder.loads),
+        "load_kvar": sum(load.kvar for load in feeder.loads),
+        "generation_kw": sum(generator.kw for generator in feeder.generation),
+    }
+
+
+def _json_head(path: Path) -> str | None:
+    return None if is_workbook(path) else json_head(path)
+
+
+def _refuse_options(path: Path, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{path}: is pandapower JSON, so inputs.feeder_{name} has no effect")
