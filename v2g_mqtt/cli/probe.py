@@ -11,8 +11,6 @@ from v2g_mqtt.errors import InputError
 MAX_STATIONS = 1000
 MAX_PAYLOAD_BYTES = 2268  # The largest frame body, less LLC, IP and UDP headers.
 MAX_PACKETS = 20_000_000
-USUAL_SECONDS = 40.0
-USUAL_LEAST_PACKETS = 20_000  # Brings the chance error of a 95th percentile to a few per cent.
 
 
 class Shape(StrEnum):
@@ -43,16 +41,14 @@ def probe(
     _check("--n", n, 1, MAX_STATIONS)
     _check("--bytes", payload_bytes, 1, MAX_PAYLOAD_BYTES)
     _check("--pps", pps, 0.01, 1_000_000)
-    offered_pps = pps * (n if shape is Shape.STAR else 1)
-    if seconds is None:
-        seconds = max(USUAL_SECONDS, USUAL_LEAST_PACKETS / offered_pps)
-    _check("--seconds", seconds, 0.001, 2_000_000)
-    if (packets := offered_pps * seconds) > MAX_PACKETS:
+    if seconds is not None:
+        _check("--seconds", seconds, 0.001, 2_000_000)
+    experiment = Experiment(shape.value, n, RATES[rate], payload_bytes, pps, seconds)
+    if (packets := experiment.offered_per_s * experiment.duration_s) > MAX_PACKETS:
         raise InputError(
             f"--pps: the senders would offer {packets:,.0f} packets, and the limit is "
             f"{MAX_PACKETS:,}; lower it, or --seconds"
         )
-    experiment = Experiment(shape.value, n, RATES[rate], payload_bytes, pps, seconds)
     typer.echo(json.dumps(measure(experiment, seed)._asdict()))
 
 

@@ -1,4 +1,4 @@
-"""802.11 medium access (DCF), frame by frame, at two clock events a frame.
+"""802.11 medium access (DCF), frame by frame, at three clock events a frame.
 
 Only stations that have something to send, count down or receive are awake and follow the
 channel. The others cost nothing, and catch up on what is in the air when they wake.
@@ -122,26 +122,28 @@ class Medium:
         packet = queue[0]
         sender.hop = _, receiver, (rate, _, bit_error_rate, _) = packet.route[packet.hops_done]
         size_bytes = packet.size_bytes + self._access.header_bytes
-        end_s = now_s + rate.airtime_s(size_bytes)
         sender.bit_errors = 8 * size_bytes * bit_error_rate
-        sender.send_start_s, sender.send_end_s = now_s, end_s
+        end_s = now_s + rate.airtime_s(size_bytes)
         if not receiver.awake:
             self._wake(receiver, now_s)
-        if receiver.carrier_end_s > now_s:
-            self._suffer_others(sender, receiver, now_s)
-        heard = receiver.working and receiver.send_end_s <= now_s and sender.bit_errors < inf
-        self._radiate(sender, receiver, now_s, end_s, end_s + self._standard.sifs_s + rate.ack_s)
-        if heard:
-            receiver.incoming = sender
+        sender.send_start_s, sender.reserved_s = now_s, end_s + self._standard.sifs_s + rate.ack_s
+        self._transmit(sender, receiver, now_s, end_s)
         clock.call_at(end_s, self._end_frame, sender)
 
-    def _radiate(  # noqa: C901 (the innermost loop: a call for each listener would slow every run)
-        self, sender: Station, receiver: Station, now_s: float, end_s: float, reserved_s: float
-    ) -> None:
-        """Tell the awake stations in range of a frame, and send those with no work to sleep."""
-        sender.send_end_s, sender.reserved_s, sender.incoming = end_s, reserved_s, None
+    def _transmit(self, sender: Station, receiver: Station, now_s: float, end_s: float) -> None:
+        sender.send_end_s, sender.incoming = end_s, None
         if sender.idle_s < end_s:
             sender.idle_s = end_s
+        if receiver.carrier_end_s > now_s:
+            self._suffer_others(sender, receiver, now_s)
+        self._radiate(sender, receiver, now_s, end_s)
+        if receiver.working and receiver.send_end_s <= now_s and sender.bit_errors < inf:
+            receiver.incoming = sender
+
+    def _radiate(  # noqa: C901 (the innermost loop: a call for each listener would slow every run)
+        self, sender: Station, receiver: Station, now_s: float, end_s: float
+    ) -> None:
+        """Tell the awake stations in range of a frame, and send those with no work to sleep."""
         place, range_m, slot_s = sender.place, self._range_m, self._slot_s
         counted_s = now_s + SENSE_S - self._wait_s
         idlers: tuple[Station, ...] = ()
@@ -169,7 +171,7 @@ class Medium:
                     continue
                 # It reads the header, and keeps quiet for the acknowledgement too.
                 other.carrier_start_s, other.carrier_end_s = now_s, end_s
-                quiet_s = end_s if other is receiver else reserved_s
+                quiet_s = end_s if other is receiver else sender.reserved_s
                 if other.idle_s < quiet_s:
                     other.idle_s = quiet_s
         for idler in idlers:
@@ -190,7 +192,7 @@ class Medium:
         for zone in receiver.around:
             for other in zone:
                 if (
-                    other.send_end_s > now_s
+                    other.send_end_s > sender.send_start_s
                     and other is not sender
                     and abs(other.place - receiver.place) <= self._range_m
                 ):
@@ -207,40 +209,56 @@ class Medium:
         bits = max(0.0, min(sender.send_end_s, other.send_end_s) - start_s) * rate.mbps * 1e6
         sender.bit_errors += bits * rate.bit_error_rate(snr / (1 + interference))
 
+    def _received(self, sender: Station, receiver: Station) -> bool:
+        if receiver.incoming is not sender:
+            return False
+        receiver.incoming = None
+        if self._draw() < exp(-sender.bit_errors):
+            return True
+        if sender.bit_errors < inf:
+            # EIFS: it cannot tell whom the frame was for, and leaves room for the slowest reply.
+            room_s = self._standard.sifs_s + self._standard.rates[0].ack_s
+            receiver.idle_s = max(receiver.idle_s, sender.send_end_s + room_s)
+        return False
+
     def _end_frame(self, sender: Station) -> None:
-        now_s, receiver = self._clock.now_s, sender.hop[1]
+        now_s, (_, receiver, quality) = self._clock.now_s, sender.hop
         self.frames += 1
         airtime_s = sender.reserved_s - sender.send_start_s
         sender.airtime_s += airtime_s
         receiver.airtime_s += airtime_s
-        if receiver.incoming is not sender:
-            self._fail(sender, now_s)
-        elif self._draw() >= exp(-sender.bit_errors):
-            receiver.incoming = None
-            self._fail(sender, now_s)
-        else:
-            self._acknowledge(sender, receiver, now_s)
-
-    def _acknowledge(self, sender: Station, receiver: Station, now_s: float) -> None:
-        packet = sender.queue.popleft()
+        if not self._received(sender, receiver):
+            self._fail(sender, now_s + self._ack_timeout_s)
+            return
+        packet = sender.queue[0]
         packet.hops_done += 1
         arrived = packet.hops_done == len(packet.route)
         if not arrived:
             self.send(packet)  # Before the acknowledgement, while the medium is idle.
-        sender.failures = 0
-        sender.slots = int(self._draw() * (self._standard.min_window + 1))
-        receiver.send_start_s = now_s
-        self._radiate(receiver, sender, now_s, sender.reserved_s, sender.reserved_s)
-        if sender.queue:
-            self._clock.call_at(
-                sender.idle_s + self._wait_s + sender.slots * self._slot_s,
-                self._start_frame,
-                sender,
-            )
+        receiver.hop, receiver.bit_errors = (receiver, sender, quality), 0.0
+        receiver.send_start_s = now_s + self._standard.sifs_s
+        receiver.reserved_s = sender.reserved_s
+        self._transmit(receiver, sender, now_s, sender.reserved_s)
+        self._clock.call_at(sender.reserved_s, self._end_ack, sender)
         if arrived:
             packet.arrive()
 
-    def _fail(self, sender: Station, now_s: float) -> None:
+    def _end_ack(self, sender: Station) -> None:
+        queue = sender.queue
+        if not self._received(sender.hop[1], sender):
+            # The packet has gone on. What is sent again is a copy, which the receiver discards.
+            packet, queue[0] = queue[0], Packet((sender.hop,), queue[0].size_bytes)
+            queue[0].queued_s = packet.queued_s
+            self._fail(sender, self._clock.now_s)
+            return
+        queue.popleft()
+        sender.failures = 0
+        sender.slots = int(self._draw() * (self._standard.min_window + 1))
+        if queue:
+            due_s = sender.idle_s + self._wait_s + sender.slots * self._slot_s
+            self._clock.call_at(due_s, self._start_frame, sender)
+
+    def _fail(self, sender: Station, known_s: float) -> None:
         self.failures += 1
         sender.failures += 1
         if sender.failures >= self._access.attempts:
@@ -249,7 +267,7 @@ class Medium:
         standard = self._standard
         window = min((standard.min_window + 1) << sender.failures, standard.max_window + 1)
         sender.slots = int(self._draw() * window)
-        sender.idle_s = max(sender.idle_s, now_s + self._ack_timeout_s)
+        sender.idle_s = max(sender.idle_s, known_s)
         if sender.queue:
             self._clock.call_at(sender.idle_s, self._start_frame, sender)
 

@@ -1,6 +1,6 @@
 """Datagrams through the medium alone, under the conditions of the ns-3 reference runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from v2g_mqtt.network.mesh.station import Packet, Quality, Route, Station
 STANDARD = STANDARDS["802.11b"]
 RATES = {rate.mbps: rate for rate in STANDARD.rates}
 UDP_IP_BYTES = 28
+USUAL_SECONDS = 40.0
+USUAL_LEAST_PACKETS = 20_000  # Brings the chance error of a 95th percentile to a few per cent.
 _SNR = 1e6  # The same from every station in range, and too high for noise to matter.
 _RANGE_M = 1.5  # A chain's stations stand 1 m apart.
 
@@ -27,8 +29,16 @@ class Experiment:
     rate: Rate
     payload_bytes: int
     packets_per_s: float
-    duration_s: float = 40.0
-    access: Access = Access()  # noqa: RUF009
+    seconds: float | None = None
+    access: Access = field(default_factory=Access)
+
+    @property
+    def offered_per_s(self) -> float:
+        return self.packets_per_s * (self.n if self.shape == "star" else 1)
+
+    @property
+    def duration_s(self) -> float:
+        return self.seconds or max(USUAL_SECONDS, USUAL_LEAST_PACKETS / self.offered_per_s)
 
 
 class Outcome(NamedTuple):
@@ -60,11 +70,11 @@ def measure(experiment: Experiment, seed: int = 1) -> Outcome:
     routes = _routes(experiment, medium)
     random = streams.python("senders")
     log: list[tuple[float, float]] = []
-    sent = 0
+    sent, duration_s = 0, experiment.duration_s
 
     def wait(route: Route) -> None:
         at_s = clock.now_s + random.expovariate(experiment.packets_per_s)
-        if at_s < experiment.duration_s:
+        if at_s < duration_s:
             clock.call_at(at_s, send, route)
 
     def send(route: Route) -> None:
@@ -81,10 +91,10 @@ def measure(experiment: Experiment, seed: int = 1) -> Outcome:
         return Outcome(0.0 if sent else None, 0.0, None, None)
     sent_s, arrived_s = np.array(log).T
     delays_ms = 1000 * (arrived_s - sent_s)
-    in_time = int((arrived_s <= experiment.duration_s).sum())
+    in_time = int((arrived_s <= duration_s).sum())
     return Outcome(
         round(len(log) / sent, 4),
-        round(8 * experiment.payload_bytes * in_time / experiment.duration_s / 1000, 1),
+        round(8 * experiment.payload_bytes * in_time / duration_s / 1000, 1),
         round(float(delays_ms.mean()), 3),
         round(float(np.percentile(delays_ms, 95)), 3),
     )
