@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from v2g_mqtt.inputs.cells.numbers import DecimalMark
+from v2g_mqtt.inputs.cells.stamps import DateOrder
 from v2g_mqtt.inputs.cells.zones import require_zone
-from v2g_mqtt.inputs.records.source import DateOrder, Kind, Source
+from v2g_mqtt.inputs.records.source import Kind, Source
 from v2g_mqtt.settings import InputFile, Settings
 
 if TYPE_CHECKING:

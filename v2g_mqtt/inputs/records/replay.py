@@ -1,8 +1,17 @@
 """One day of charging sessions, as a scheme replays it."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.records.sessions import Record, Records
+from v2g_mqtt.inputs.records.timeline import midnight_s
+
+# A longer run of days without a session is a hole in the records, not a quiet spell.
+MAX_QUIET_DAYS = 14
 
 
 class Session(NamedTuple):
@@ -23,3 +32,50 @@ class SessionDay:
     # Each earlier day that the records cover, oldest first, even one when nobody came. There,
     # `arrival_s` is the time on that day's clock, below 86,400. Empty on the records' first day.
     history: dict[date, list[Session]]
+    warnings: list[str] = field(default_factory=list)  # For the run's summary.
+
+
+def replay(sessions: Records) -> SessionDay:
+    records, day = sessions.records, chosen_day(sessions)
+    today = [record for record in records if record.start.date() == day]
+    earlier = [record for record in records if record.start.date() < day]
+    zero_s = midnight_s(day, today[0].start)
+
+    def placed(record: Record) -> Session:
+        return Session(record.start.timestamp() - zero_s, *record[1:])
+
+    overnight = [s for s in map(placed, earlier) if s.arrival_s + s.stay_s > 0]
+    history: dict[date, list[Session]] = {past: [] for past in _covered_days(earlier, day)}
+    for record in earlier:
+        history[record.start.date()].append(Session(_clock_s(record.start), *record[1:]))
+    return SessionDay(
+        day, list(map(placed, today)), overnight, history, sessions.reading.warnings()
+    )
+
+
+def chosen_day(sessions: Records) -> date:
+    source = sessions.reading.source
+    arrivals = Counter(record.start.date() for record in sessions.records)
+    days = sorted(arrivals)
+    if (day := source.day) is None:
+        return max(days[1:] or days, key=arrivals.__getitem__)
+    if day not in arrivals:
+        nearest = min(days, key=lambda other: abs(other - day))
+        raise InputError(
+            f"{source.path}: no session starts on {day} ({source.key('day')}); the records run"
+            f" from {days[0]} to {days[-1]}, and the nearest day with one is {nearest}"
+        )
+    return day
+
+
+def _covered_days(earlier: list[Record], until: date) -> list[date]:
+    covered = []
+    for day, following in pairwise([*sorted({record.start.date() for record in earlier}), until]):
+        quiet_days = (following - day).days - 1
+        count = 1 + quiet_days * (quiet_days <= MAX_QUIET_DAYS)
+        covered += [day + timedelta(days) for days in range(count)]
+    return covered
+
+
+def _clock_s(moment: datetime) -> float:
+    return 3600.0 * moment.hour + 60 * moment.minute + moment.second

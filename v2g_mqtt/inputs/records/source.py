@@ -1,15 +1,22 @@
-"""A user's file, with what the user says about how to read it."""
+"""A user's file, what the user says about how to read it, and what was understood."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
-from v2g_mqtt.inputs.cells.numbers import DecimalMark
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.json_rows import is_json, read_json_rows
+from v2g_mqtt.inputs.cells.numbers import DecimalMark, is_missing
+from v2g_mqtt.inputs.cells.stamps import DateOrder
+from v2g_mqtt.inputs.cells.workbook import is_workbook
+from v2g_mqtt.inputs.table import Table, read_table, words
 
 Kind = Literal["sessions", "prices", "load", "solar"]
-DateOrder = Literal["dmy", "mdy", "ymd"]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,127 @@ class Source:
         return f"inputs.{self.kind}_{option}"
 
 
-class Remark(NamedTuple):
+class Skipped(NamedTuple):
     line: int
     reason: str
+
+
+class RowError(Exception):
+    """Why a row cannot be used. It is skipped and reported, and the rest are read."""
+
+
+@dataclass
+class Reading:
+    """A table being read, and the account of it that `v2g inspect` gives."""
+
+    source: Source
+    table: Table
+    columns: dict[str, str] = field(default_factory=dict)  # Their names, by role.
+    unit: str = ""
+    zone: str | None = None
+    date_order: DateOrder | None = None  # None if no date needs one.
+    skipped: list[Skipped] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def use(self, role: str, column: int) -> int:
+        self.columns[role] = self.table.header[column] or f"column {column + 1}"
+        return column
+
+    def mapped(self, role: str) -> int | None:
+        name = self.source.columns.get(role)
+        if name is None:
+            return None
+        return self.use(role, _named(self.table, name, self.source.key(f"columns.{role}")))
+
+    def only(self, role: str, candidates: list[int]) -> int:
+        """The one column that can play a role."""
+        if len(candidates) == 1:
+            return self.use(role, candidates[0])
+        names = listed([self.table.header[column] for column in candidates] or self.table.header)
+        cause = (
+            f"the {role} could be any of {names}"
+            if candidates
+            else f"the {role} is not recognised among {names}"
+        )
+        fix = f"name its column with {self.source.key(f'columns.{role}')}"
+        raise self.table.error(self.table.header_line, f"{cause}; {fix}")
+
+    def numbers(self, column: int) -> list[float | None]:
+        return self.table.numbers(column, self.source.decimal, self.source.key("decimal"))
+
+    def warnings(self) -> list[str]:
+        if not self.skipped:
+            return []
+        line, reason = self.skipped[0]
+        return [
+            f"{self.source.path.name}: {len(self.skipped):,} of {len(self.table.rows):,} rows were"
+            f" skipped (line {line}: {reason}); v2g inspect lists them"
+        ]
+
+    def require_some(self, used: int) -> None:
+        if not used:
+            line, reason = self.skipped[0]
+            raise self.table.error(line, f"{reason}, and no other row can be used either")
+
+
+def open_reading(source: Source) -> Reading:
+    path = source.path
+    if source.sheet is None and not is_workbook(path) and is_json(path):
+        names, rows = read_json_rows(path)
+        table = Table(path, names, rows[0].line, rows, "JSON", usual_mark=".")
+    else:
+        table = read_table(path, source.sheet, source.key("sheet"))
+    chosen = table
+    for name, value in source.where.items():
+        chosen = _where(chosen, name, value, source.key("where"))
+    reading = Reading(source, chosen)
+    if left_out := len(table.rows) - len(chosen.rows):
+        reading.notes.append(f"rows left out by {source.key('where')}: {left_out:,}")
+    return reading
+
+
+def unreadable(role: str, cell: str, expected: str) -> RowError:
+    return RowError(
+        f"the {role} is missing"
+        if is_missing(cell)
+        else f"the {role} {cell[:60]!r} is not {expected}"
+    )
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:20]) + ", ..." * (len(names) > 20)
+
+
+def cached(read: Callable[[Source], T]) -> Callable[[Source], T]:
+    """A run asks several times, and a file is read again only once it has changed."""
+    read_version = lru_cache(maxsize=3)(lambda source, _version: read(source))
+
+    @wraps(read)
+    def read_once(source: Source) -> T:
+        try:
+            status = source.path.stat()
+        except OSError as error:
+            raise InputError(f"{source.path}: cannot be read: {error.strerror}") from None
+        return read_version(source, (status.st_mtime_ns, status.st_size))
+
+    return read_once
+
+
+def _where(table: Table, name: str, value: str, key: str) -> Table:
+    column = _named(table, name, key)
+    if rows := [row for row in table.rows if row.cells[column].casefold() == value.casefold()]:
+        return replace(table, rows=rows)
+    values = listed([cell for cell, _ in Counter(table.cells(column)).most_common()])
+    raise InputError(f"{table.path}: {key} leaves no row; {name!r} is {values}, never {value!r}")
+
+
+def _named(table: Table, name: str, key: str) -> int:
+    """By its name, or else its position from 1, which serves a column with no name of its own."""
+    if table.header.count(name) == 1:
+        return table.header.index(name)
+    if words(name) and (column := table.find(name)) is not None:
+        return column
+    if name in map(str, range(1, len(table.header) + 1)):
+        return int(name) - 1
+    cause = f"{key} names {name[:60]!r}, but the columns are {listed(table.header)}"
+    raise table.error(table.header_line, cause)

@@ -1,0 +1,201 @@
+"""Prices, load or solar power over time, from a plain table or an ENTSO-E export."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import groupby, pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.stamps import DAY_S
+from v2g_mqtt.inputs.records.source import (
+    Reading,
+    RowError,
+    Skipped,
+    Source,
+    cached,
+    open_reading,
+    unreadable,
+)
+from v2g_mqtt.inputs.records.time_columns import find_times
+from v2g_mqtt.inputs.records.timeline import Timeline, clock_shift_s
+from v2g_mqtt.inputs.records.units import KILO, PER_KWH
+from v2g_mqtt.inputs.records.values import find_values
+
+MAX_MAGNITUDE = 1e12
+
+_STEADY_RUN = 3  # So many equal distances in a row are a step, and not gaps that happen to match.
+_MAX_HOLD = 4  # In a series with no steady step, a value lasts at most so many usual distances.
+
+
+class Interval(NamedTuple):
+    line: int
+    start: datetime  # In the local zone.
+    start_s: float  # Unix time.
+    end_s: float
+    value: float  # Per kWh, or in kW.
+
+
+@dataclass(frozen=True)
+class Series:
+    reading: Reading
+    intervals: list[Interval]  # In order, without overlap, and never empty.
+
+
+class _Slot(NamedTuple):
+    """A row with a time. One that lacks a value still shows where its neighbour ends."""
+
+    start_s: float
+    row: int
+    start: datetime
+    length_s: float | None
+
+
+@cached
+def read_series(source: Source) -> Series:
+    return series_in(open_reading(source))
+
+
+def series_in(reading: Reading) -> Series:
+    starts, ends = find_times(reading)
+    times = starts or ends
+    if times is None:
+        reading.only("start", [])
+    assert times is not None
+    timeline = Timeline(reading, times, starts and ends)
+    column = find_values(reading)
+    numbers, rows = reading.numbers(column), reading.table.rows
+    slots = _distinct(reading, _slots(reading, timeline, bool(starts and ends), numbers), numbers)
+    reading.require_some(len(slots))
+    intervals = []
+    for slot, length_s in zip(slots, _lengths_s(slots), strict=True):
+        (line, cells), number = rows[slot.row], numbers[slot.row]
+        if number is None or abs(number) > MAX_MAGNITUDE:
+            reason = unreadable("value", cells[column], f"a number within ±{MAX_MAGNITUDE:g}")
+            reading.skipped.append(Skipped(line, str(reason)))
+            continue
+        start_s = slot.start_s - (0 if starts else length_s)
+        start = timeline.local(datetime.fromtimestamp(start_s, slot.start.tzinfo))
+        value = number * _scale(reading.unit, length_s)
+        intervals.append(Interval(line, start, start_s, start_s + length_s, value))
+    reading.skipped.sort()
+    reading.require_some(len(intervals))
+    _refuse_overlap(reading, intervals)
+    return Series(reading, intervals)
+
+
+def _slots(
+    reading: Reading, timeline: Timeline, has_ends: bool, numbers: list[float | None]
+) -> list[_Slot]:
+    rows, starts = reading.table.rows, {}
+    for row, (line, _) in enumerate(rows):
+        try:
+            starts[row] = timeline.start(row)
+        except RowError as error:
+            reading.skipped.append(Skipped(line, str(error)))
+    slots = []
+    for row, start in _unfolded(starts):
+        try:
+            if clock_shift_s(start) < 0:
+                _refuse_skipped_hour(reading, row, start, numbers[row])
+            length_s = _stated_length_s(timeline, row, start) if has_ends else None
+            slots.append(_Slot(start.timestamp(), row, start, length_s))
+        except RowError as error:
+            reading.skipped.append(Skipped(rows[row].line, str(error)))
+    return sorted(slots)
+
+
+def _unfolded(starts: dict[int, datetime]) -> Iterator[tuple[int, datetime]]:
+    """Of two rows with the same time in the hour that the clocks repeat, one is an hour later."""
+    falls = sum((after < before) - (after > before) for before, after in pairwise(starts.values()))
+    seen = set()
+    for row in sorted(starts, reverse=falls > 0):
+        start = starts[row]
+        if clock_shift_s(start) > 0:
+            start = start.replace(fold=start in seen)
+            seen.add(start)
+        yield row, start
+
+
+def _refuse_skipped_hour(reading: Reading, row: int, start: datetime, value: float | None) -> None:
+    cause = f"the clocks skip {start:%Y-%m-%d %H:%M} in {start.tzinfo}"
+    if not value:
+        raise RowError(cause)
+    fix = f"if the file's clock never changes, set {reading.source.key('zone')} to its offset"
+    raise reading.table.error(reading.table.rows[row].line, f"{cause}, yet it has a value; {fix}")
+
+
+def _stated_length_s(timeline: Timeline, row: int, start: datetime) -> float:
+    """At a clock change, exports write an end by either clock, so the shortest reading holds."""
+    ends = list(timeline.ends(row, start))
+    lengths_s = [end.timestamp() - start.timestamp() for end in ends]
+    lengths_s.append((ends[0] - start).total_seconds())  # By the clock, if both have one zone.
+    if max(lengths_s) <= 0:
+        raise RowError("it does not end after it starts")
+    length_s = min(length_s for length_s in lengths_s if length_s > 0)
+    # An end such as 00:59 or 00:59:59 includes its last minute or second.
+    return length_s + {240: 60, 299: 1}.get(int(length_s % 300), 0) * (length_s > 300)
+
+
+def _distinct(reading: Reading, slots: list[_Slot], numbers: list[float | None]) -> list[_Slot]:
+    rows, kept = reading.table.rows, []
+    for _, group in groupby(slots, key=lambda slot: slot.start_s):
+        first, *others = sorted(group, key=lambda slot: numbers[slot.row] is None)
+        kept.append(first)
+        for other in others:
+            if numbers[other.row] not in (None, numbers[first.row]):
+                raise _clash(reading, rows[first.row].line, rows[other.row].line)
+            reason = f"it repeats the time of line {rows[first.row].line}"
+            reading.skipped.append(Skipped(rows[other.row].line, reason))
+    return kept
+
+
+def _lengths_s(slots: list[_Slot]) -> list[float]:
+    """A value without an end lasts until the next, unless that is further than the step."""
+    if slots[0].length_s:
+        return [slot.length_s or 0 for slot in slots]
+    last = slots[-1].start
+    rest_of_day_s = DAY_S - timedelta(hours=last.hour, minutes=last.minute).total_seconds()
+    distances_s = [after.start_s - before.start_s for before, after in pairwise(slots)]
+    if not distances_s:
+        return [rest_of_day_s]
+    step_s, count = Counter(distances_s).most_common(1)[0]
+    runs = [(distance_s, len(list(run))) for distance_s, run in groupby(distances_s)]
+    steady = sum(count for _, count in runs if count >= _STEADY_RUN)
+    if max(steady, count) * 2 <= len(distances_s):
+        longest_s = _MAX_HOLD * median_low(distances_s)
+        return [min(distance_s, longest_s) for distance_s in (*distances_s, rest_of_day_s)]
+    lengths_s = []
+    for distance_s, count in runs:
+        step_s = distance_s if count >= _STEADY_RUN else step_s
+        lengths_s += [min(distance_s, step_s)] * count
+    return [*lengths_s, step_s]
+
+
+def _scale(unit: str, length_s: float) -> float:
+    if unit in PER_KWH:
+        return PER_KWH[unit]
+    return KILO[unit[:-1]] * 3600 / length_s if unit.endswith("h") else KILO[unit]
+
+
+def _refuse_overlap(reading: Reading, intervals: list[Interval]) -> None:
+    for before, after in pairwise(intervals):
+        if after.start_s < before.end_s - 1e-3:
+            raise _clash(reading, before.line, after.line)
+
+
+def _clash(reading: Reading, line: int, other_line: int) -> InputError:
+    table, key = reading.table, reading.source.key
+    one, other = (
+        next(row.cells for row in table.rows if row.line == wanted) for wanted in (line, other_line)
+    )
+    labels = (
+        f"{key('where')} = {{{name[:60]!r} = {mine[:60]!r}}}"
+        for name, mine, theirs in zip(table.header, one, other, strict=True)
+        if mine != theirs and name not in reading.columns.values() and mine[:1].isalpha()
+    )
+    fix = "remove one" if reading.zone else f"if the clocks went back, set {key('zone')}"
+    fix = next((f"choose one series, as with {label}" for label in labels), fix)
+    return table.error(other_line, f"gives another value for the time of line {line}; {fix}")
