@@ -1,0 +1,151 @@
+"""How the aggregator leads its users to one interval's equilibrium, knowing only their bids."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from itertools import count
+from math import fsum, inf
+from statistics import fmean
+from typing import NamedTuple
+
+from v2g_mqtt.actors.actor import Actor
+from v2g_mqtt.bus.rounds import Board, Inbox
+from v2g_mqtt.schemes.pricing.messages import Bid, Quote, Turn
+from v2g_mqtt.schemes.pricing.model.game import Prices, Tariff, damped_total_kwh
+from v2g_mqtt.schemes.pricing.records import ClosingRow, RoundRow
+from v2g_mqtt.schemes.pricing.settings import PricingSettings
+
+BID_SPACING_S = 0.005  # About what one 802.11b gateway carries, with acknowledgements.
+MAX_ROUNDS = 10_000
+MISSED_QUOTES = 3  # In a row, after which a user's bid lapses.
+
+
+class Terms(NamedTuple):
+    interval: int
+    tariff: Tariff
+    users: Collection[str]
+    deadline_s: float
+
+
+class Negotiation(ABC):
+    """Rounds go on until every user bids and the bids have settled, or until the deadline.
+
+    A user who falls silent loses its bid, and is not waited for until the others have settled.
+    """
+
+    def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
+        self._aggregator = aggregator
+        self._settings = settings
+        self._rounds = count(1)
+        self._bids_kwh: dict[str, float] = {}
+        self._total_kwh = 0.0  # The total whose prices the bids stand at.
+
+    async def run(self, terms: Terms) -> tuple[dict[str, float], Prices]:
+        """Returns the bids that stand, and their prices."""
+        aggregator, tariff = self._aggregator, terms.tariff
+        opened_s, rounds, settled = aggregator.now_s, 0, False
+        bids_kwh = self._bids_kwh = {}
+        self._open(terms)
+        while aggregator.now_s < terms.deadline_s and rounds < MAX_ROUNDS:
+            rounds += 1
+            awaited = terms.users if settled or not bids_kwh else list(bids_kwh)
+            residual_kwh = await self._round(terms, awaited)
+            settled = bool(bids_kwh) and residual_kwh <= self._settings.tolerance_kwh
+            price, demand_kwh = tariff.prices(self._total_kwh).selling, fsum(bids_kwh.values())
+            state = len(bids_kwh), price, demand_kwh, residual_kwh if residual_kwh < inf else None
+            aggregator.record(RoundRow(aggregator.now_s, terms.interval, *state))
+            if settled and len(bids_kwh) == len(terms.users):
+                break
+        prices = tariff.prices(self._total_kwh)
+        outcome = rounds, len(bids_kwh), settled, prices.selling if bids_kwh else None
+        aggregator.record(ClosingRow(terms.interval, opened_s, aggregator.now_s, *outcome))
+        return bids_kwh, prices
+
+    @abstractmethod
+    def _open(self, terms: Terms) -> None: ...
+
+    @abstractmethod
+    async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
+        """Bring the bids and the total up to date. Returns how unsettled they are, in kWh."""
+
+
+class InTurns(Negotiation):
+    """Algorithm 1, from no demand. A round is a sweep, and its residual the largest change."""
+
+    def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
+        super().__init__(aggregator, settings)
+        self._inbox = Inbox(aggregator.bus, Bid)
+
+    def _open(self, terms: Terms) -> None:
+        self._total_kwh = 0.0
+
+    async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
+        aggregator, bids_kwh, residual_kwh = self._aggregator, self._bids_kwh, 0.0
+        for user in awaited:
+            round, asked_s, before_kwh = next(self._rounds), aggregator.now_s, bids_kwh.get(user, 0)
+            prices = terms.tariff.prices(self._total_kwh - before_kwh)
+            aggregator.bus.send(Turn(round, terms.interval, terms.tariff.alpha, *prices), user)
+            until_s = min(asked_s + self._settings.reply_timeout_s, terms.deadline_s)
+            if bid := await self._inbox.reply(round, user, until_s):
+                bids_kwh[user] = bid.energy_kwh
+            elif aggregator.now_s < terms.deadline_s:
+                bids_kwh.pop(user, None)
+            else:
+                return inf  # The deadline cut the turn short, so the earlier bid stands.
+            change_kwh = bids_kwh.get(user, 0) - before_kwh
+            self._total_kwh += change_kwh
+            residual_kwh = max(residual_kwh, abs(change_kwh))
+            await aggregator.sleep_until(asked_s + BID_SPACING_S)
+        return residual_kwh
+
+
+class Simultaneous(Negotiation):
+    """Everyone answers a damped total, at first the purchase. A late bid counts in a later round.
+
+    The residual is the largest gap between the bids' sum and a total that one of them answered.
+    """
+
+    def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
+        super().__init__(aggregator, settings)
+        self._board = Board(aggregator.bus, Bid)
+        self._quoted_kwh: dict[int, float] = {}  # By round, in this interval.
+        self._next_kwh = 0.0
+        self._news: dict[str, tuple[Bid, int]] = {}  # Each user's last bid, and when it came.
+
+    def _open(self, terms: Terms) -> None:
+        self._quoted_kwh = {}
+        self._total_kwh = self._next_kwh = terms.tariff.purchase_kwh
+
+    async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
+        aggregator, latest, round = self._aggregator, self._board.latest, next(self._rounds)
+        spread_s = len(terms.users) * BID_SPACING_S
+        self._quoted_kwh[round] = self._next_kwh
+        prices = terms.tariff.prices(self._next_kwh)
+        aggregator.bus.send(Quote(round, terms.interval, terms.tariff.alpha, *prices, spread_s))
+        until_s = aggregator.now_s + spread_s + self._settings.reply_timeout_s
+        until_s = min(until_s, terms.deadline_s)
+        for user in awaited:
+            while aggregator.now_s < until_s and (user not in latest or latest[user].round < round):
+                await self._board.news(until_s)
+        answered_kwh = self._take_bids(terms.users, round)
+        if not answered_kwh:
+            return inf
+        self._total_kwh = fmean(answered_kwh)
+        self._next_kwh = damped_total_kwh(answered_kwh, self._bids_kwh.values())
+        demand_kwh = fsum(self._bids_kwh.values())
+        return max(abs(demand_kwh - total_kwh) for total_kwh in answered_kwh)
+
+    def _take_bids(self, users: Iterable[str], round: int) -> list[float]:
+        """Keep the bids that still stand. Returns the total that each of them answered."""
+        self._bids_kwh.clear()
+        answered_kwh = []
+        for user in users:
+            if (bid := self._board.latest.get(user)) is None:
+                continue
+            if user not in self._news or self._news[user][0] is not bid:
+                self._news[user] = bid, round
+                if bid.round not in self._quoted_kwh:
+                    self._aggregator.bus.drop_late()
+            if bid.round in self._quoted_kwh and round - self._news[user][1] < MISSED_QUOTES:
+                self._bids_kwh[user] = bid.energy_kwh
+                answered_kwh.append(self._quoted_kwh[bid.round])
+        return answered_kwh

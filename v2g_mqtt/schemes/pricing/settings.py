@@ -1,0 +1,125 @@
+"""The `[pricing]` table. Prices are in cents a kWh."""
+
+from math import isclose
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, Field, model_validator
+
+from v2g_mqtt.inputs.settings import PriceInputs
+from v2g_mqtt.schemes.scenario import Scenario
+from v2g_mqtt.settings import Settings
+
+MAX_INTERVALS = 1000
+MAX_USER_INTERVALS = 10_000_000
+MAX_DEMANDS = 10**10  # Those that one plan works out: some minutes of computing.
+
+T = TypeVar("T")
+
+
+def _rising(ends: list[float]) -> list[float]:
+    if ends[0] > ends[1]:
+        raise ValueError("the lower end comes first")
+    return ends
+
+
+Coefficient = Annotated[float, Field(ge=0.001, le=1e5)]
+Alpha = Annotated[float, Field(ge=1e-4, le=100)]
+_Range = Annotated[list[T], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+_Price = Annotated[float, Field(ge=0, le=1e4)]
+_Energy = Annotated[float, Field(ge=0, le=1e6)]
+_Span = Annotated[float, Field(ge=0.1, le=86_400)]
+
+
+class PricingSettings(Settings):
+    policy: Literal["optimal", "baseline"] = "optimal"
+    intervals: Annotated[int, Field(ge=1, le=MAX_INTERVALS)] = 12
+    interval_s: _Span = 7200.0
+    supplier_prices: list[Annotated[float, Field(ge=-1e4, le=1e4)]] | None = None
+    selling_base_price: _Price = 8.0
+    buying_base_price: _Price = 8.0
+    imbalance_penalty: _Price = 5.0
+
+    households_per_vehicle: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    household_b: _Range[Coefficient] = Field(default=[2.0, 3.0])
+    household_c: _Range[Coefficient] = Field(default=[175.0, 225.0])
+    vehicle_f: _Range[Coefficient] = Field(default=[10.0, 600.0])
+    vehicle_g_kwh: _Range[Coefficient] = Field(default=[35.0, 200.0])
+
+    alpha: _Range[Alpha] = Field(default=[0.1, 0.3])
+    alpha_values: Annotated[int, Field(ge=1, le=1000)] = 21
+    purchase_kwh_per_user: _Range[_Energy] = Field(default=[5.0, 40.0])
+    battery_kwh: Annotated[float, Field(ge=0.001, le=1e6)] = 100.0
+    battery_steps: Annotated[int, Field(ge=1, le=2000)] = 100
+    initial_kwh: _Energy = 0.0
+
+    responses: Literal["simultaneous", "turns"] = "simultaneous"
+    tolerance_kwh: Annotated[float, Field(ge=1e-6, le=1e6)] = 0.001
+    survey_s: _Span = 90.0
+    solve_s: Annotated[float, Field(ge=0, le=86_400)] = 1.0
+    negotiation_s: _Span = 600.0
+    reply_timeout_s: _Span = 60.0
+
+    @property
+    def step_kwh(self) -> float:
+        return self.battery_kwh / self.battery_steps
+
+    @property
+    def initial_level(self) -> int:
+        return round(self.initial_kwh / self.step_kwh)
+
+    @property
+    def lead_s(self) -> float:
+        """The longest that an interval waits for its awards."""
+        return self.survey_s + self.solve_s + self.negotiation_s
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.supplier_prices is not None and len(self.supplier_prices) != self.intervals:
+            count = len(self.supplier_prices)
+            raise ValueError(f"supplier_prices has {count} prices for {self.intervals} intervals")
+        if self.buying_base_price > self.selling_base_price:
+            raise ValueError(
+                "buying_base_price is above selling_base_price, so a vehicle's utility is not"
+                " concave and there may be no equilibrium"
+            )
+        if self.alpha_values == 1 and self.alpha[0] != self.alpha[1]:
+            raise ValueError("alpha_values is 1, so both ends of alpha must be the same")
+        if self.initial_kwh > self.battery_kwh:
+            raise ValueError("initial_kwh is above battery_kwh")
+        if not isclose(self.initial_level * self.step_kwh, self.initial_kwh):
+            raise ValueError(
+                f"initial_kwh is not a multiple of battery_kwh / battery_steps ({self.step_kwh:g})"
+            )
+        if self.lead_s >= self.interval_s:
+            raise ValueError(
+                f"survey_s + solve_s + negotiation_s ({self.lead_s:g}) leaves none of interval_s"
+                f" ({self.interval_s:g}) for the energy to flow"
+            )
+        return self
+
+
+class PricingScenario(Scenario):
+    inputs: PriceInputs = PriceInputs()
+    pricing: PricingSettings = PricingSettings()
+
+    @property
+    def households(self) -> int:
+        return round(self.fleet.vehicles * self.pricing.households_per_vehicle)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        settings = self.pricing
+        if self.inputs.prices and settings.supplier_prices:
+            raise ValueError("pricing.supplier_prices has no effect with inputs.prices")
+        size = (self.fleet.vehicles + self.households) * settings.intervals
+        if size > MAX_USER_INTERVALS:
+            raise ValueError(
+                f"fleet.vehicles, with their households, × pricing.intervals is {size:,};"
+                f" the limit is {MAX_USER_INTERVALS:,}"
+            )
+        if size * settings.alpha_values * (2 * settings.battery_steps + 1) > MAX_DEMANDS:
+            raise ValueError(
+                f"the plan would work out over {MAX_DEMANDS:,} demands; lower fleet.vehicles,"
+                " pricing.alpha_values or pricing.battery_steps"
+            )
+        return self
