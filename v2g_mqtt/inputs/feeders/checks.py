@@ -43,7 +43,7 @@ def energised_buses(substation_bus: int, links: Iterable[tuple[int, ...]]) -> se
 
 def island_error(place: str, bus: int, substation_bus: int) -> InputError:
     return InputError(
-        f"{place}: bus {bus} is on an island, with no path to the substation at bus {substation_bus}"
+        f"{place}: bus {bus} is on an island, cut off from the substation at bus {substation_bus}"
     )
 
 
