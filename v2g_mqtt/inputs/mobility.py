@@ -10,9 +10,9 @@ from pydantic import Field, ValidationError
 
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.ns2 import read_ns2
-from v2g_mqtt.inputs.sumo import read_sumo
-from v2g_mqtt.inputs.trace import Trace, TraceTrack
+from v2g_mqtt.inputs.traces.ns2 import read_ns2
+from v2g_mqtt.inputs.traces.sumo import read_sumo
+from v2g_mqtt.inputs.traces.trace import Trace, TraceTrack
 from v2g_mqtt.settings import InputFile, Settings
 from v2g_mqtt.world.geometry import Area, Position
 from v2g_mqtt.world.mobility import GaussMarkov, GaussMarkovSettings, Track

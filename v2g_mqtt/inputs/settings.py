@@ -163,3 +163,7 @@ class SolarInputs(FileInputs):
     def solar_kw(self, step_s: float, steps: int) -> "NDArray[np.float64] | None":
         """Each step's mean generation, with steps as in `prices_per_kwh`."""
         return self._steps("solar", step_s, steps)
+
+
+class RecordInputs(SessionInputs, PriceInputs, LoadInputs, SolarInputs):
+    """All four."""

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 # Hours ahead of UTC. CST and IST are absent, since each stands for several zones.
 _ABBREVIATIONS = {
-    **{"GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2},
-    **{"EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9},
+    "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2,
+    "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9,
 }
 # A standard time and its summer time, and a place that keeps both.
 _SEASONAL = {

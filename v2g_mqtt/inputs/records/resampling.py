@@ -61,6 +61,12 @@ def chosen_day(series: Series) -> date:
     return next(whole, days[0])
 
 
+def require_day(series: Series) -> None:
+    day = chosen_day(series)
+    from_s, to_s = _bounds_s(series, day)
+    _require_cover(series, day, from_s, to_s, to_s)
+
+
 def gaps(intervals: list[Interval]) -> Iterator[Gap]:
     return (Gap(a, b) for a, b in pairwise(intervals) if b.start_s - a.end_s > 1e-3)
 

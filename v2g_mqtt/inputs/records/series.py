@@ -62,8 +62,7 @@ def series_in(reading: Reading) -> Series:
     starts, ends = find_times(reading)
     times = starts or ends
     if times is None:
-        reading.only("start", [])
-    assert times is not None
+        raise reading.lacks("start")
     timeline = Timeline(reading, times, starts and ends)
     column = find_values(reading)
     numbers, rows = reading.numbers(column), reading.table.rows

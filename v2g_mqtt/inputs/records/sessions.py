@@ -68,10 +68,9 @@ def read_sessions(source: Source) -> Records:
 def sessions_in(reading: Reading) -> Records:
     starts, ends = find_times(reading)
     if starts is None:
-        reading.only("start", [])
-    assert starts is not None
+        raise reading.lacks("start")
     if not any(stamp and stamp.time_s is not None for stamp in starts.stamps):
-        reading.only("start_time", [])
+        raise reading.lacks("start_time")
     ends = None if "duration" in reading.source.columns else ends
     timeline = Timeline(reading, starts, ends)
     stay_s = _stays_from_ends(timeline) if ends else _stays_from_durations(reading)
@@ -87,7 +86,7 @@ def sessions_in(reading: Reading) -> Records:
             reading.skipped.append(Skipped(row.line, str(error)))
     reading.require_some(len(records))
     records.sort(key=lambda record: (record.start.timestamp(), record[1:]))
-    _note_oddities(reading, records)
+    _note_repeats(reading)
     return Records(reading, records)
 
 
@@ -180,10 +179,7 @@ def _labels(reading: Reading, role: str) -> list[str]:
     return ["" if is_missing(cell) else cell for cell in cells]
 
 
-def _note_oddities(reading: Reading, records: list[Record]) -> None:
+def _note_repeats(reading: Reading) -> None:
     rows = reading.table.rows
-    counts = {
-        "sessions with no energy, which are kept": sum(not r.energy_kwh for r in records),
-        "rows that repeat another, which are kept": len(rows) - len({(*r.cells,) for r in rows}),
-    }
-    reading.notes += [f"{what}: {count:,}" for what, count in counts.items() if count]
+    if repeats := len(rows) - len({tuple(row.cells) for row in rows}):
+        reading.notes.append(f"rows that repeat another, and are kept: {repeats:,}")

@@ -74,14 +74,17 @@ class Reading:
         """The one column that can play a role."""
         if len(candidates) == 1:
             return self.use(role, candidates[0])
-        names = listed([self.table.header[column] for column in candidates] or self.table.header)
-        cause = (
-            f"the {role} could be any of {names}"
-            if candidates
-            else f"the {role} is not recognised among {names}"
-        )
+        if not candidates:
+            raise self.lacks(role)
+        names = listed([self.table.header[column] for column in candidates])
+        raise self._asks_for(role, f"could be any of {names}")
+
+    def lacks(self, role: str) -> InputError:
+        return self._asks_for(role, f"is not recognised among {listed(self.table.header)}")
+
+    def _asks_for(self, role: str, cause: str) -> InputError:
         fix = f"name its column with {self.source.key(f'columns.{role}')}"
-        raise self.table.error(self.table.header_line, f"{cause}; {fix}")
+        return self.table.error(self.table.header_line, f"the {role} {cause}; {fix}")
 
     def numbers(self, column: int) -> list[float | None]:
         return self.table.numbers(column, self.source.decimal, self.source.key("decimal"))

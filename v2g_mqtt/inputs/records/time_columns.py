@@ -30,7 +30,7 @@ _NAMES = {
 }
 # These hold the start where no column is named for it.
 _PLAIN = re.compile(f"(utc|local|mtu|datum|day|zeit|uhrzeit|hour|period|interval)?{_AFTER}")
-_RANGE = re.compile(r"\s(?:[-–]|to)\s|(?<=\d:\d\d)[-–](?=\d\d?:\d\d$)(?<!.{7})")
+_RANGE = re.compile(r"\s(?:[-–]|to)\s|(?<=^\d\d:\d\d)[-–]")
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,10 @@ def find_times(reading: Reading) -> tuple[TimeColumn | None, TimeColumn | None]:
         reading.use("end", starts[-1])
         return _read(reading, "start", starts, 0), _read(reading, "end", starts[-1:], -1)
     return _read(reading, "start", starts, 0), _read(reading, "end", ends, -1) if ends else None
+
+
+def names_end(name: str) -> bool:
+    return _NAMES["end"].fullmatch(bare_name(name)) is not None
 
 
 def bare_name(name: str) -> str:

@@ -97,6 +97,11 @@ class Trace:
             store.executemany("INSERT INTO waypoint VALUES (?,?,?,?,?)", _limited(path, waypoints))
             store.execute("CREATE INDEX by_vehicle ON waypoint (vehicle)")
 
+    def extent(self) -> tuple[int, float]:
+        """The number of waypoints, and the time of the last one on the file's clock."""
+        count, last_s = self._store.execute("SELECT count(*), max(at_s) FROM waypoint").fetchone()
+        return count, last_s
+
     def route(self, vehicle: int, offset: Position) -> Iterator[tuple[float, Position, bool]]:
         """A vehicle's waypoints in the run's time and in metres, shifted by `offset`."""
         row = 0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.text import line_error, numbered_lines, require_decoded
-from v2g_mqtt.inputs.trace import LineError, Trace, Waypoint, parse_number, require_room
+from v2g_mqtt.inputs.traces.trace import LineError, Trace, Waypoint, parse_number, require_room
 from v2g_mqtt.world.geometry import Position
 
 # Studies pause their nodes for up to 900 s. A longer wait is a clock that starts late.

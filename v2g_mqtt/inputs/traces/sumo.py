@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.text import line_error, open_text
-from v2g_mqtt.inputs.trace import LineError, Trace, Waypoint, parse_number, require_room
+from v2g_mqtt.inputs.traces.trace import LineError, Trace, Waypoint, parse_number, require_room
 
 MAX_DEPTH = 16
 MAX_CHARACTERS_BETWEEN_TAGS = 1_000_000

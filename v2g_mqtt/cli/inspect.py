@@ -1,0 +1,103 @@
+"""`v2g inspect`: what a file is, and what was understood of it."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+
+import typer
+
+from v2g_mqtt.cli.options import Changes
+from v2g_mqtt.errors import InputError
+
+if TYPE_CHECKING:
+    from v2g_mqtt.inputs.records.source import Source
+
+_Kind = Literal["sessions", "prices", "load", "solar"]
+_UNSTATED = {"zone": "none, so times are read as they stand", "date_order": "plain from each date"}
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Records, a feeder or a trace.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    kind: Annotated[
+        _Kind | None, typer.Option(help="What the records are, if their columns do not tell.")
+    ] = None,
+    changes: Changes = None,
+) -> None:
+    """Say what was understood of a file. --set takes a scenario's inputs.* settings."""
+    facts = _describe(file, kind, changes or [])
+    typer.echo(json.dumps(facts) if as_json else "\n".join(map(_printable, _lines(facts))))
+
+
+def _describe(file: Path, kind: _Kind | None, assignments: list[str]) -> dict[str, Any]:
+    from v2g_mqtt.inputs.description import describe_records, describe_trace, describe_unknown
+    from v2g_mqtt.inputs.feeders import describe_feeder, looks_like_feeder
+
+    if kind or assignments:
+        return describe_records(_source(file, kind, assignments))
+    if trace := describe_trace(file):
+        return trace
+    return describe_feeder(file) if looks_like_feeder(file) else describe_unknown(file)
+
+
+def _source(file: Path, kind: _Kind | None, assignments: list[str]) -> "Source":
+    """The settings are checked as those of a scenario are, and their names tell the kind."""
+    from pydantic import ValidationError, create_model
+
+    from v2g_mqtt.emulation.diagnosis import explain
+    from v2g_mqtt.emulation.loading import parse_changes
+    from v2g_mqtt.inputs.settings import RecordInputs
+    from v2g_mqtt.settings import Settings
+
+    changes = parse_changes(assignments)
+    named = (k for k in get_args(_Kind) if any(key.startswith(f"inputs.{k}_") for key in changes))
+    kind = kind or next(named, "sessions")
+    tables: dict[str, Any] = {"inputs": {}}
+    for key, value in (changes | {f"inputs.{kind}": str(file)}).items():
+        _assign(tables, key, value)
+    scenario_type = create_model("Inspection", __base__=Settings, inputs=(RecordInputs, ...))
+    try:
+        inputs: RecordInputs = dict(scenario_type.model_validate(tables))["inputs"]
+    except ValidationError as error:
+        raise InputError(explain(error, scenario_type, tables)[1]) from None
+    source = inputs.source(kind)
+    assert source is not None
+    return source
+
+
+def _assign(table: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = key.split(".", 2)
+    for level in parents:
+        table = table.setdefault(level, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key} is not a setting: {level} is not a table")
+    table[last] = value
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    width = max(map(len, facts)) + 2
+    for name, value in facts.items():
+        if name == "skipped_rows":
+            yield from (f"{'':{width}}line {row['line']}: {row['reason']}" for row in value)
+            continue
+        for index, text in enumerate(_texts(name, value)):
+            yield f"{'' if index else name:{width}}{text}"
+
+
+def _texts(name: str, value: object) -> list[str]:
+    match value:
+        case None:
+            return [_UNSTATED.get(name, "not stated")]
+        case dict():
+            return [f"{role}: {column}" for role, column in value.items()]
+        case list():
+            return value
+        case float():
+            return [f"{value:,.3f}".rstrip("0").removesuffix(".")]
+    return [f"{value:,}" if isinstance(value, int) else str(value)]
+
+
+def _printable(line: str) -> str:
+    """A file's text must not move the cursor, or otherwise command the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)

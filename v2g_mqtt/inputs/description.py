@@ -1,0 +1,145 @@
+"""What a user's file is and what was understood of it, as plain values for `v2g inspect`."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from datetime import datetime
+from math import fsum
+from pathlib import Path
+from typing import Any
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.workbook import is_workbook
+from v2g_mqtt.inputs.records import replay, resampling
+from v2g_mqtt.inputs.records.series import series_in
+from v2g_mqtt.inputs.records.sessions import duration_columns, energy_columns, sessions_in
+from v2g_mqtt.inputs.records.source import Kind, Reading, Source, listed, open_reading
+from v2g_mqtt.inputs.records.time_columns import names_end
+from v2g_mqtt.inputs.records.values import NAMES
+from v2g_mqtt.inputs.table import Table, words
+from v2g_mqtt.inputs.text import open_text
+from v2g_mqtt.inputs.traces.ns2 import read_ns2
+from v2g_mqtt.inputs.traces.sumo import read_sumo
+
+Facts = dict[str, Any]
+
+_HEAD_CHARACTERS = 65_536
+_NS2_COMMAND = re.compile(r"\$node_?\(\d+\)\s+set", re.IGNORECASE)
+
+
+def describe_trace(path: Path) -> Facts | None:
+    """None if the file is not meant as a trace."""
+    if is_workbook(path):
+        return None
+    with open_text(path) as file:
+        head = file.read(_HEAD_CHARACTERS)
+    if head.lstrip().startswith("<"):
+        model, trace = "sumo", read_sumo(path)
+    elif _NS2_COMMAND.search(head):
+        model, trace = "ns2", read_ns2(path)
+    else:
+        return None
+    positions, last_s = trace.extent()
+    return {
+        "kind": "mobility",
+        "model": model,
+        "rows": positions,
+        "skipped": 0,
+        "vehicles": len(trace.vehicles),
+        "first_s": trace.start_s,
+        "last_s": _tidy(last_s),
+        "width_m": _tidy(trace.x.span_m),
+        "height_m": _tidy(trace.y.span_m),
+    }
+
+
+def describe_records(source: Source) -> Facts:
+    return _describe(open_reading(source))
+
+
+def describe_unknown(path: Path) -> Facts:
+    """The header decides which kind of records these are."""
+    reading = open_reading(Source("sessions", path))
+    reading.source = replace(reading.source, kind=_kind_of(reading.table))
+    return _describe(reading)
+
+
+def _kind_of(table: Table) -> Kind:
+    header = table.header
+    kinds = [kind for kind, names in NAMES.items() if any(names.search(words(n)) for n in header)]
+    if energy_columns(header) and (any(map(names_end, header)) or duration_columns(header)):
+        # A meter's export has starts, ends and energies too, but sessions may have a price.
+        kinds = [kind for kind in kinds if kind != "prices"] or ["sessions"]
+    if len(kinds) == 1:
+        return kinds[0]
+    raise InputError(
+        f"{table.path}: the columns {listed(header)} do not tell what the file holds; say it with"
+        f" --kind {' or '.join(kinds or ['sessions', *NAMES])}"
+    )
+
+
+def _describe(reading: Reading) -> Facts:
+    figures = _sessions(reading) if reading.source.kind == "sessions" else _series(reading)
+    return {
+        "kind": reading.source.kind,
+        "layout": reading.table.layout,
+        "columns": reading.columns,
+        "unit": reading.unit,
+        "zone": reading.zone,
+        "date_order": reading.date_order,
+        **figures,
+        "skipped": len(reading.skipped),
+        "skipped_rows": [row._asdict() for row in reading.skipped],
+        "notes": reading.notes,
+    }
+
+
+def _sessions(reading: Reading) -> Facts:
+    sessions = sessions_in(reading)
+    records = sessions.records
+    return {
+        "first": _iso(reading, records[0].start),
+        "last": _iso(reading, records[-1].start),
+        "day": str(replay.chosen_day(sessions)),
+        "energy_kwh": _tidy(fsum(record.energy_kwh for record in records)),
+        "without_energy": sum(not record.energy_kwh for record in records),
+        "mean_stay_h": _tidy(fsum(record.stay_s for record in records) / len(records) / 3600),
+        "sites": len({record.site for record in records} - {""}),
+        "stations": len({record.station for record in records} - {""}),
+        "rows": len(records),
+    }
+
+
+def _series(reading: Reading) -> Facts:
+    series = series_in(reading)
+    intervals = series.intervals
+    if reading.source.day:
+        resampling.require_day(series)
+    lengths_s = [interval.end_s - interval.start_s for interval in intervals]
+    area = fsum(i.value * length_s for i, length_s in zip(intervals, lengths_s, strict=True))
+    values = [interval.value for interval in intervals]
+    is_price = reading.source.kind == "prices"
+    name, scale = ("price_per_mwh", 1000) if is_price else ("kw", 1)
+    reading.notes += [
+        f"{gap}, after line {gap.before.line}" + "; that line's value holds" * gap.is_bridged
+        for gap in resampling.gaps(intervals)
+    ]
+    return {
+        "first": _iso(reading, intervals[0].start),
+        "last": _iso(reading, intervals[-1].start),
+        "day": str(resampling.chosen_day(series)),
+        "step_s": Counter(lengths_s).most_common(1)[0][0],
+        f"mean_{name}": _tidy(scale * area / fsum(lengths_s)),
+        f"min_{name}": _tidy(scale * min(values)),
+        f"max_{name}": _tidy(scale * max(values)),
+        **({} if is_price else {"energy_kwh": _tidy(area / 3600)}),
+        "rows": len(intervals),
+    }
+
+
+def _iso(reading: Reading, moment: datetime) -> str:
+    return (moment if reading.zone else moment.replace(tzinfo=None)).isoformat(timespec="seconds")
+
+
+def _tidy(number: float) -> float:
+    return round(number, 6)

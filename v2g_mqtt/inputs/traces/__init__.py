@@ -1,0 +1,1 @@
+"""Movement traces, from SUMO and ns-2."""
