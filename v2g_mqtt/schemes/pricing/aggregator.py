@@ -117,7 +117,7 @@ class Aggregator(Operator):
         decision = self._plan[interval]
         tariff = Tariff(self._choices.base, decision.alpha, decision.purchase_kwh)
         deadline_s = min(self.now_s + self._settings.negotiation_s, end_s)
-        terms = Terms(interval, tariff, self._members, deadline_s)
+        terms = Terms(interval, tariff, decision.demand_kwh, self._members, deadline_s)
         bids_kwh, prices = await self._negotiation.run(terms)
         for user, energy_kwh in bids_kwh.items():
             if energy_kwh and self.now_s < end_s:

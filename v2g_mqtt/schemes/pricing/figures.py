@@ -76,7 +76,7 @@ def _prices(run: Run, actual: pl.DataFrame, reference: pl.DataFrame) -> Panel:
     return period.panel(
         "Prices",
         "The paper's Figure 2, with the price of eq. 1: below the base price while the battery"
-        " charges, and above it while it discharges.",
+        " charges, and above it while it discharges. Unsettled bids trade at the planned price.",
     )
 
 

@@ -22,6 +22,7 @@ MISSED_QUOTES = 3  # In a row, after which a user's bid lapses.
 class Terms(NamedTuple):
     interval: int
     tariff: Tariff
+    planned_kwh: float
     users: Collection[str]
     deadline_s: float
 
@@ -40,7 +41,11 @@ class Negotiation(ABC):
         self._total_kwh = 0.0  # The total whose prices the bids stand at.
 
     async def run(self, terms: Terms) -> tuple[dict[str, float], Prices]:
-        """Returns the bids that stand, and their prices."""
+        """Returns the bids that stand, and their prices.
+
+        Unsettled bids trade at the planned prices. Eq. 1 on their sum can be many times any price
+        that was quoted, and would reward the aggregator for a bad network.
+        """
         aggregator, tariff = self._aggregator, terms.tariff
         opened_s, rounds, settled = aggregator.now_s, 0, False
         bids_kwh = self._bids_kwh = {}
@@ -55,7 +60,7 @@ class Negotiation(ABC):
             aggregator.record(RoundRow(aggregator.now_s, terms.interval, *state))
             if settled and len(bids_kwh) == len(terms.users):
                 break
-        prices = tariff.prices(self._total_kwh)
+        prices = tariff.prices(self._total_kwh if settled else terms.planned_kwh)
         outcome = rounds, len(bids_kwh), settled, prices.selling if bids_kwh else None
         aggregator.record(ClosingRow(terms.interval, opened_s, aggregator.now_s, *outcome))
         return bids_kwh, prices

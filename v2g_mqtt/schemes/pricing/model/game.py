@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import brentq
 
 Floats = NDArray[np.float64]
 Values = Any  # A float, or an array that broadcasts against the others.
@@ -114,7 +115,6 @@ def best_response_kwh(utility: Utility, prices_without_it: Prices, alpha: float)
 
 def equilibrium_kwh(users: Users, tariff: Tariff) -> Floats:
     """Theorem 1's equilibrium, as the one total at whose prices the demands add up to it."""
-    from scipy.optimize import brentq  # Slow to import.
 
     def demands_kwh(total_kwh: float) -> Floats:
         return users.demands_kwh(tariff.prices(total_kwh), tariff.alpha)

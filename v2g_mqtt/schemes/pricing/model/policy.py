@@ -26,6 +26,7 @@ class Choices:
 class Decision(NamedTuple):
     alpha: float
     purchase_kwh: float
+    demand_kwh: float
     level: int  # The battery's, at the end of the interval.
     profit: float
 
@@ -35,12 +36,13 @@ class _Moves(NamedTuple):
 
     alpha: Floats
     purchase_kwh: Floats
+    demand_kwh: Floats
     profit: Floats
 
     def decision(self, move: int, level: int) -> Decision:
         index = move + len(self.alpha) // 2
-        alpha, purchase_kwh, profit = (float(column[index]) for column in self)
-        return Decision(alpha, purchase_kwh, level, profit)
+        alpha, purchase_kwh, demand_kwh, profit = (float(column[index]) for column in self)
+        return Decision(alpha, purchase_kwh, demand_kwh, level, profit)
 
 
 def optimal_policy(
@@ -93,7 +95,8 @@ def _best_moves(users: Users, supplier_price: float, choices: Choices, reach: in
     profits[purchases_kwh < min(least_kwh, nearest_kwh)] = -np.inf
     profits[purchases_kwh > max(most_kwh, nearest_kwh)] = -np.inf
     chosen = profits.argmax(axis=0), np.arange(len(moves_kwh))
-    return _Moves(choices.alphas[chosen[0]], purchases_kwh[chosen], profits[chosen])
+    alphas, purchase_kwh = choices.alphas[chosen[0]], purchases_kwh[chosen]
+    return _Moves(alphas, purchase_kwh, purchase_kwh - moves_kwh, profits[chosen])
 
 
 def _traded_kwh(users: Users, prices: Prices, alpha: float) -> tuple[Floats, Floats]:
