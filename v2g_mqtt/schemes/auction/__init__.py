@@ -1,0 +1,90 @@
+"""Group selling: a two-level reverse auction (Zeng, Leng, Maharjan, Gjessing and He)."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.auction.actors.aggregator import GroupAggregator, SingleAggregator
+from v2g_mqtt.schemes.auction.actors.grid import GroupGrid, SingleGrid
+from v2g_mqtt.schemes.auction.actors.vehicle import Owner, Seller
+from v2g_mqtt.schemes.auction.metrics import METRICS, measure, same_sales
+from v2g_mqtt.schemes.auction.records import BaselineRow, SaleRow
+from v2g_mqtt.schemes.auction.reference import solve_day
+from v2g_mqtt.schemes.auction.rules import power_cap_kw
+from v2g_mqtt.schemes.auction.settings import AuctionScenario, GroupRules
+from v2g_mqtt.schemes.auction.town import Town, draw_town
+from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.world.battery import Battery
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.mobility import Fixed
+from v2g_mqtt.world.station import Station
+
+if TYPE_CHECKING:
+    from v2g_mqtt.results.panel import Panel
+
+_CAR_PARK_M = 100.0  # The side of the square in which an aggregator's vehicles stand.
+
+
+class Auction(Scheme[AuctionScenario]):
+    title = "Group-selling auction"
+    scenario_type = AuctionScenario
+    metrics = METRICS
+
+    @property
+    def duration_s(self) -> float:
+        return self.scenario.auction.slots * self.scenario.auction.slot_s
+
+    @cached_property
+    def _town(self) -> Town:
+        return draw_town(self.scenario, self.streams)
+
+    def solve(self, tables: Tables) -> dict[str, float]:
+        solve_day(self._town, tables)
+        self._baseline, self._reference_sales = tables.read(BaselineRow), tables.read(SaleRow)
+        return measure(tables.read, self._baseline, self.scenario.auction) | {"converged": 1.0}
+
+    def cast(self, stage: Stage) -> Iterator[Actor]:
+        settings, area, town = self.scenario.auction, self.scenario.area, self._town
+        in_groups = isinstance(settings.rules, GroupRules)
+        names = [f"aggregator-{number + 1}" for number in range(settings.aggregators)]
+        grid = GroupGrid if in_groups else SingleGrid
+        yield grid(stage, Fixed(area.centre), names, town.load_kw, town.deficit_kwh, settings)
+        asks_kwh = np.column_stack([town.asks_kwh(slot) for slot in range(settings.slots)])
+        for number, (name, place) in enumerate(zip(names, area.spread(len(names)), strict=True)):
+            station = Station(place, settings.max_power_kw)
+            yield (charger := Charger(stage, f"charger-{number + 1}", station, name))
+            common = stage, name, Fixed(place), charger.name, settings
+            cap_kw = power_cap_kw(settings.rules, number)
+            yield GroupAggregator(*common, cap_kw) if in_groups else SingleAggregator(*common)
+            for index, car in self._parked(number, place):
+                power_kw, unreliable = float(town.power_kw[index]), bool(town.unreliable[index])
+                owner = Owner(asks_kwh[index], power_kw, unreliable)
+                yield Seller(stage, f"ev-{index + 1}", car, owner, name, station)
+
+    def _parked(self, aggregator: int, place: Position) -> Iterator[tuple[int, Car]]:
+        """A battery here is only the part that its owner would sell."""
+        town, area = self._town, self.scenario.area
+        indices = range(town.bounds[aggregator], town.bounds[aggregator + 1])
+        offsets = self.streams.numpy(f"bays/{aggregator}").uniform(-0.5, 0.5, (len(indices), 2))
+        bays = np.clip(offsets * _CAR_PARK_M + place, 0, (area.width_m, area.height_m))
+        for index, bay in zip(indices, bays.tolist(), strict=True):
+            spare_kwh = float(town.spare_kwh[index])
+            yield index, Car(Fixed(Position(*bay)), Battery(spare_kwh, spare_kwh))
+
+    def measure(self, tables: Tables) -> dict[str, float]:
+        converged = float(same_sales(tables.read(SaleRow), self._reference_sales))
+        metrics = measure(tables.read, self._baseline, self.scenario.auction)
+        return metrics | {"converged": converged}
+
+    @staticmethod
+    def panels(run: Run) -> Iterator["Panel"]:
+        from v2g_mqtt.schemes.auction.figures import panels  # matplotlib is slow to import.
+
+        return panels(run)

@@ -1,0 +1,150 @@
+"""The day solved centrally: every bid is in time, and every award arrives."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from v2g_mqtt.results.tables import Row, Tables
+from v2g_mqtt.schemes.auction.model.groups import Bids
+from v2g_mqtt.schemes.auction.model.tariff import Floats, Indices
+from v2g_mqtt.schemes.auction.records import (
+    BaselineRow,
+    ContractRow,
+    CreditRow,
+    GroupRow,
+    SaleRow,
+    SlotRow,
+)
+from v2g_mqtt.schemes.auction.rules import admit, clear, form_group, power_cap_kw
+from v2g_mqtt.schemes.auction.settings import GroupRules, GsbRules
+from v2g_mqtt.schemes.auction.town import Town
+
+_PREFIXES = {"vehicle": "ev-", "aggregator": "aggregator-"}
+
+
+class _Awards(NamedTuple):
+    vehicle: Indices
+    energy_kwh: Floats
+    price: Floats
+    grid_price: Floats
+
+
+def solve_day(town: Town, tables: Tables) -> None:
+    _Day(town, tables).solve()
+    gsb = replace(town, settings=town.settings.model_copy(update={"rules": GsbRules()}))
+    for row in _Day(gsb, tables).baseline():
+        tables.add(row)
+
+
+class _Day:
+    def __init__(self, town: Town, tables: Tables) -> None:
+        self._town = town
+        self._settings = town.settings
+        self._tables = tables
+        self._spare_kwh = town.spare_kwh.copy()
+        self._strikes = np.zeros(len(town.spare_kwh), np.int32)
+
+    def solve(self) -> None:
+        town = self._town
+        auction = self._in_groups if isinstance(self._settings.rules, GroupRules) else self._singly
+        for slot, deficit_kwh in enumerate(town.deficit_kwh.tolist()):
+            bids, contracted_kwh = 0, 0.0
+            if deficit_kwh:
+                bids, awards = auction(slot)
+                contracted_kwh = awards.energy_kwh.sum()
+                self._record_deliveries(slot, *self._deliver(awards))
+            self._tables.add(SlotRow(slot, town.load_kw[slot], deficit_kwh, bids, contracted_kwh))
+
+    def baseline(self) -> Iterator[BaselineRow]:
+        for slot in np.flatnonzero(self._town.deficit_kwh).tolist():
+            kept, _ = self._deliver(self._singly(slot)[1])
+            yield BaselineRow(slot, kept.energy_kwh.sum(), (kept.energy_kwh * kept.price).sum())
+
+    def _bids(self, slot: int) -> tuple[Indices, Bids]:
+        barred = self._strikes >= self._settings.strikes_to_bar
+        offer_kwh = np.where(barred, 0.0, self._spare_kwh)
+        town = self._town
+        return admit(Bids(town.asks_kwh(slot), offer_kwh, town.power_kw), self._settings)
+
+    def _singly(self, slot: int) -> tuple[int, _Awards]:
+        settings = self._settings
+        bidders, (_, offer_kwh, _) = self._bids(slot)
+        asked = settings.tariff.feedback_price(offer_kwh)
+        winners, prices = clear(asked, offer_kwh, self._town.deficit_kwh[slot], settings)
+        return len(bidders), _Awards(bidders[winners], offer_kwh[winners], prices, prices)
+
+    def _in_groups(self, slot: int) -> tuple[int, _Awards]:
+        formed, members = self._form_groups(slot)
+        offers = formed.filter(pl.col("members") > 0)
+        aggregator, sizes, share_kwh, price = (
+            offers[name].to_numpy() for name in ("aggregator", "members", "share_kwh", "price")
+        )
+        energy_kwh = sizes * share_kwh
+        won, paid = clear(price, energy_kwh, self._town.deficit_kwh[slot], self._settings)
+        self._record(GroupRow, slot, **formed.to_dict())
+        self._record(
+            ContractRow, slot, aggregator=aggregator[won], energy_kwh=energy_kwh[won], price=paid
+        )
+        vehicles = np.concatenate([won[:0], *(members[number] for number in aggregator[won])])
+        terms = (np.repeat(column, sizes[won]) for column in (share_kwh[won], price[won], paid))
+        return len(offers), _Awards(vehicles, *terms)
+
+    def _form_groups(self, slot: int) -> tuple[pl.DataFrame, list[Indices]]:
+        """Each aggregator's row, and its members."""
+        rules = self._settings.rules
+        bidders, bids = self._bids(slot)
+        edges = bidders.searchsorted(self._town.bounds)
+        groups, members, powers_kw = [], [], []
+        for number, (start, stop) in enumerate(pairwise(edges.tolist())):
+            own = bids.take(slice(start, stop))
+            groups.append(group := form_group(own, rules, power_cap_kw(rules, number)))
+            members.append(bidders[start:stop][group.members])
+            powers_kw.append(own.power_kw[group.members].sum())
+        asks_kwh = np.array([group.ask_kwh for group in groups])
+        columns = {
+            "aggregator": np.arange(len(groups)),
+            "bids": np.diff(edges),
+            "members": list(map(len, members)),
+            "share_kwh": [group.share_kwh for group in groups],
+            "price": self._settings.tariff.feedback_price(asks_kwh),
+            "power_kw": np.array(powers_kw),
+        }
+        return pl.DataFrame(columns), members
+
+    def _deliver(self, awards: _Awards) -> tuple[_Awards, _Awards]:
+        """The awards that are kept, and those that are broken."""
+        fails = self._town.unreliable[awards.vehicle]
+        kept, broken = (_Awards._make(part[rows] for part in awards) for rows in (~fails, fails))
+        self._spare_kwh[kept.vehicle] -= kept.energy_kwh
+        self._strikes[broken.vehicle] += 1
+        return kept, broken
+
+    def _record_deliveries(self, slot: int, kept: _Awards, broken: _Awards) -> None:
+        ends, strikes = self._town.bounds[1:], self._strikes[broken.vehicle]
+        self._record(
+            SaleRow, slot, aggregator=ends.searchsorted(kept.vehicle, "right"), **kept._asdict()
+        )
+        self._record(
+            CreditRow,
+            slot,
+            aggregator=ends.searchsorted(broken.vehicle, "right"),
+            vehicle=broken.vehicle,
+            missing_kwh=broken.energy_kwh,
+            strikes=strikes,
+            barred=strikes >= self._settings.strikes_to_bar,
+        )
+
+    def _record(self, row_type: type[Row], slot: int, **columns: ArrayLike) -> None:
+        """Vehicles and aggregators come as indices, and are written by name."""
+        names = {
+            key: prefix + (pl.col(key) + 1).cast(pl.String)
+            for key, prefix in _PREFIXES.items()
+            if key in columns
+        }
+        if len(frame := pl.DataFrame(columns)):
+            self._tables.extend(row_type, frame.with_columns(slot=slot, **names))
