@@ -14,7 +14,7 @@ from v2g_mqtt.schemes.pricing.model.game import Prices, Tariff, damped_total_kwh
 from v2g_mqtt.schemes.pricing.records import ClosingRow, RoundRow
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
 
-BID_SPACING_S = 0.005  # About what one 802.11b gateway carries, with acknowledgements.
+BID_SPACING_S = 0.005  # Bids come at most 200 a second, so that they do not swamp a radio.
 MAX_ROUNDS = 10_000
 MISSED_QUOTES = 3  # In a row, after which a user's bid lapses.
 
@@ -79,9 +79,10 @@ class InTurns(Negotiation):
     def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
         super().__init__(aggregator, settings)
         self._inbox = Inbox(aggregator.bus, Bid)
+        self._residual_kwh = inf  # That of the last whole sweep.
 
     def _open(self, terms: Terms) -> None:
-        self._total_kwh = 0.0
+        self._total_kwh, self._residual_kwh = 0.0, inf
 
     async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
         aggregator, bids_kwh, residual_kwh = self._aggregator, self._bids_kwh, 0.0
@@ -94,12 +95,13 @@ class InTurns(Negotiation):
                 bids_kwh[user] = bid.energy_kwh
             elif aggregator.now_s < terms.deadline_s:
                 bids_kwh.pop(user, None)
-            else:
-                return inf  # The deadline cut the turn short, so the earlier bid stands.
+            else:  # The deadline cut the turn short, so the earlier bid stands.
+                return max(residual_kwh, self._residual_kwh)
             change_kwh = bids_kwh.get(user, 0) - before_kwh
             self._total_kwh += change_kwh
             residual_kwh = max(residual_kwh, abs(change_kwh))
             await aggregator.sleep_until(asked_s + BID_SPACING_S)
+        self._residual_kwh = residual_kwh
         return residual_kwh
 
 
