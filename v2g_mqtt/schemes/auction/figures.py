@@ -47,7 +47,9 @@ def panels(run: Run) -> Iterator[Panel]:
         yield view.progress()
     if isinstance(view.settings.rules, GroupRules):
         yield from (view.acceptance(), view.cost_by_deficit(), view.group_prices())
-    yield from (view.vehicle_prices(), view.costs(), view.credit())
+    yield from (view.vehicle_prices(), view.costs())
+    if len(run.table(CreditRow)):
+        yield view.credit()
 
 
 class _View:
@@ -76,6 +78,7 @@ class _View:
             axes.stairs(ideal, self.edges, baseline=None, color=INK, label="Reference")
         supply = before[self.peak] - self.deficit_kwh / self.settings.slot_h / 1000
         axes.axhline(supply, color=ORANGE, linestyle="--", label="Firm supply")
+        axes.use_sticky_edges = False
         axes.set(ylabel="Load on the grid (MW)")
         self._time_axis(axes)
         legend_above(figure, axes)
@@ -93,7 +96,7 @@ class _View:
         draw(costs, self.slots["generator_cost"], ORANGE, "Generators only", 1.6)
         draw(costs, self.slots["gsb_cost"], GREEN, "GSB", 1.6)
         draw(costs, self.slots["grid_cost"], BLUE, self.label, 2.4)
-        costs.set(ylabel="Cost so far (¥)")
+        _cost_axis(costs, "Cost so far (¥)")
         if self.run.emulated:
             draw(costs, self.reference["grid_cost"], INK, "Reference", 0.9)
             gap = (self.slots["grid_cost"] - self.reference["grid_cost"]).round(6)
@@ -143,7 +146,8 @@ class _View:
             )
             marker = "o" if len(won) < 40 else ""
             axes.plot(cost, marker=marker, ms=2 * width + 1, color=colour, label=label, lw=width)
-        axes.set(xlabel="Groups accepted", ylabel="The grid's cost (¥)")
+        axes.set(xlabel="Groups accepted")
+        _cost_axis(axes)
         axes.locator_params("x", integer=True)
         legend_above(figure, axes)
         caption = "Eq. 1 at the final prices, in the slot with the largest deficit (Fig. 3)."
@@ -167,7 +171,8 @@ class _View:
         axes.plot(deficits_mwh, generated, color=ORANGE, label="Generators only")
         axes.plot(deficits_mwh, list(map(cost, deficits_kwh)), color=BLUE, label="Group bidding")
         axes.axvline(self.deficit_kwh / 1000, color=GREY, linestyle=":", label="The slot's deficit")
-        axes.set(xlabel="Deficit (MWh)", ylabel="The grid's cost (¥)")
+        axes.set(xlabel="Deficit (MWh)")
+        _cost_axis(axes)
         legend_above(figure, axes)
         caption = "The groups formed for the largest deficit, cleared for other deficits (Fig. 4)."
         return Panel("The cost against the deficit", caption, figure)
@@ -187,7 +192,7 @@ class _View:
             say_empty(axes, "No group formed")
         elif len(axes.lines) <= 6:
             legend_above(figure, axes)
-        caption = "A dot for each group's bid. A power cap keeps a group small and cheap (Fig. 7)."
+        caption = "A dot for each group's bid, coloured by its aggregator's power cap (Fig. 7)."
         return Panel("Group prices against power", caption, figure)
 
     def vehicle_prices(self) -> Panel:
@@ -206,7 +211,7 @@ class _View:
         axes.axhline(self.settings.base_price, color=GREY, linestyle=":", label="Charging cost")
         axes.set(xlabel="Energy sold, cheapest first (%)", ylabel="Price (¥/kWh)", xlim=(0, 100))
         legend_above(figure, axes)
-        caption = "Alone, a vehicle earns little more than it paid to charge (Fig. 6)."
+        caption = "Under GSB each vehicle bids alone, and asks the price of its own offer (Fig. 6)."
         return Panel("What vehicles are paid", caption, figure)
 
     def costs(self) -> Panel:
@@ -223,7 +228,8 @@ class _View:
         for (label, colour), low, high in zip(parts, tops, tops[1:], strict=False):
             drawn = axes.bar(list(bars), high - low, 0.6, low, color=colour, label=label)
         axes.bar_label(drawn, [f"{total:,.0f}" for total in tops[-1]], padding=2)
-        axes.set(ylabel="The grid's cost (¥)", ylim=(0, 1.1 * tops.max() or 1))
+        axes.set(ylim=(0, 1.1 * tops.max() or 1))
+        _cost_axis(axes)
         axes.grid(axis="x", visible=False)
         legend_above(figure, axes)
         caption = "Balancing is generation for what is missing, and the like cost of a surplus."
@@ -249,6 +255,11 @@ class _View:
     def _time_axis(self, axes: Axes) -> None:
         axes.set(xlabel=self.time_label, xlim=(0, self.edges[-1]))
         shade_faults(axes, self.run, self.unit_s)
+
+
+def _cost_axis(axes: Axes, label: str = "The grid's cost (¥)") -> None:
+    axes.set_ylabel(label)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
 
 
 def _accumulate(

@@ -14,13 +14,15 @@ from v2g_mqtt.schemes.auction.settings import AuctionSettings
 Read = Callable[[type[Row]], pl.DataFrame]
 
 METRICS = {
+    # The cost would be a poor headline: late bids make smaller groups, which overshoot less.
+    "covered_kwh": Metric("Deficit covered by vehicles", "kWh", "higher"),
     "grid_cost": Metric("The grid's cost (eq. 1)", "¥", "lower"),
     "generator_cost": Metric("Its cost with generators only", "¥"),
     "gsb_cost": Metric("Its cost under GSB, with no network", "¥"),
     "vehicle_price": Metric("Mean price paid to vehicles", "¥/kWh", "higher"),
     "gsb_price": Metric("That price under GSB, with no network", "¥/kWh"),
     "aggregator_profit": Metric("Aggregators' margin (eq. 7)", "¥"),
-    "energy_kwh": Metric("Energy delivered by vehicles", "kWh", "higher"),
+    "energy_kwh": Metric("Energy delivered by vehicles", "kWh"),
     "uncovered_kwh": Metric("Deficit left to generators", "kWh", "lower"),
     "surplus_kwh": Metric("Energy delivered beyond the deficit", "kWh"),
     "shortfall_kwh": Metric("Energy contracted and not delivered", "kWh"),
@@ -75,6 +77,7 @@ def measure(read: Read, baseline: pl.DataFrame, settings: AuctionSettings) -> di
         "vehicle_price": total["vehicle_payment"] / (total["energy_kwh"] or 1),
         "gsb_price": total["gsb_payment"] / (total["gsb_kwh"] or 1),
         "aggregator_profit": total["grid_payment"] - total["vehicle_payment"],
+        "covered_kwh": np.minimum(slots["deficit_kwh"], slots["energy_kwh"]).sum(),
         "uncovered_kwh": _excess(gap_kwh),
         "surplus_kwh": _excess(-gap_kwh),
         "shortfall_kwh": _excess(slots["contracted_kwh"] - slots["energy_kwh"]),

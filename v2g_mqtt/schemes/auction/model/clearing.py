@@ -30,7 +30,7 @@ def critical(
     totals_kwh = energies_kwh[order].cumsum()
     winners = order[: _needed(totals_kwh, deficit_kwh)]
     covering = totals_kwh.searchsorted(deficit_kwh + energies_kwh[winners])
-    covering = np.maximum(covering, len(winners))  # Rounding must not name a winner.
+    covering = np.maximum(covering, np.arange(len(winners)) + 1)  # Never itself, by rounding.
     return Clearing(winners, np.append(prices[order], reserve_price)[covering])
 
 

@@ -1,0 +1,69 @@
+"""The auction at full size.
+
+python benchmarks/auction_scale.py province   # the solve, against numpy's argsort
+python benchmarks/auction_scale.py bus        # one slot with 100,000 vehicles
+"""
+
+import resource
+import sys
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter, process_time
+
+import numpy as np
+
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.emulation.running import run_scenario, solve_scenario
+
+REPEATS = 5
+BUS_VEHICLES = 100_000
+
+
+def peak_gb() -> float:
+    unit_bytes = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e9
+
+
+def province(folder: Path) -> None:
+    scenario = load_scenario("auction-province")
+    floats = np.random.default_rng(1).random(scenario.fleet.vehicles)
+    timings_s = []
+    for repeat in range(REPEATS):
+        wall_s, cpu_s = perf_counter(), process_time()
+        floats.argsort()
+        sort_s = perf_counter() - wall_s, process_time() - cpu_s
+        cpu_s = process_time()
+        run = solve_scenario(scenario, folder / str(repeat), report=False)
+        timings_s.append((*sort_s, run.summary.wall_s, process_time() - cpu_s))
+    sort_wall, sort_cpu, solve_wall, solve_cpu = map(median, zip(*timings_s, strict=True))
+    for clock, solve, sort in (("wall_s", solve_wall, sort_wall), ("CPU", solve_cpu, sort_cpu)):
+        print(f"{clock}: solve {solve:.2f} s, argsort {sort:.2f} s, ratio {solve / sort:.1f}")
+    print(f"peak memory {peak_gb():.2f} GB")
+
+
+def bus(folder: Path) -> None:
+    """Table II's group size and deficit a vehicle."""
+    changes = {
+        "fleet.vehicles": BUS_VEHICLES,
+        "auction.aggregators": round(BUS_VEHICLES / 203),
+        "auction.demand.deficit_kwh": 5e6 * BUS_VEHICLES / 3_349_400,
+        "network.model": "delay",
+        "network.delay_ms": 20,
+        "network.jitter_ms": 10,
+        "mqtt.keep_alive_s": 7200,
+    }
+    cpu_s = process_time()
+    summary = run_scenario(load_scenario("auction-province", changes), folder, report=False).summary
+    network = summary.network
+    print(f"{network.clients:,} clients, {network.delivered:,} deliveries, {network.late} late")
+    print(f"wall_s {summary.wall_s:.0f}, CPU {process_time() - cpu_s:.0f} s, {peak_gb():.2f} GB")
+    print(f"grid_cost {summary.metrics['grid_cost']:,.2f} ({summary.reference['grid_cost']:,.2f})")
+    print(f"converged {summary.metrics['converged']:.0f}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or sys.argv[1] not in ("province", "bus"):
+        sys.exit(__doc__)
+    with TemporaryDirectory() as scratch:
+        {"province": province, "bus": bus}[sys.argv[1]](Path(scratch))
