@@ -1,0 +1,83 @@
+"""ENTRANT: vehicles choose among micro-grids whose prices follow load (Mondal and Misra)."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from math import hypot
+from typing import TYPE_CHECKING
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.inputs.mobility import open_tracks
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.schemes.trading import reference
+from v2g_mqtt.schemes.trading.actors import MicroGrid, TradingVehicle
+from v2g_mqtt.schemes.trading.baselines import baselines
+from v2g_mqtt.schemes.trading.buyer import new_buyer
+from v2g_mqtt.schemes.trading.desk import Desk
+from v2g_mqtt.schemes.trading.metrics import METRICS, measure
+from v2g_mqtt.schemes.trading.observer import Observer
+from v2g_mqtt.schemes.trading.records import SaleRow
+from v2g_mqtt.schemes.trading.settings import TradingScenario
+from v2g_mqtt.schemes.trading.town import Town, draw_town
+from v2g_mqtt.world.battery import Battery
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
+
+if TYPE_CHECKING:
+    from v2g_mqtt.results.panel import Panel
+
+
+class Trading(Scheme[TradingScenario]):
+    title = "The trading game (ENTRANT)"
+    scenario_type = TradingScenario
+    metrics = METRICS
+
+    @property
+    def duration_s(self) -> float:
+        settings = self.scenario.trading
+        return settings.close_s + min(settings.reach_m, self._diagonal_m) / settings.trip_speed_mps
+
+    @property
+    def limit_s(self) -> float:
+        settings = self.scenario.trading
+        trip_s = self._diagonal_m / settings.trip_speed_mps
+        flow_s = settings.max_battery_kwh / settings.charger_kw * SECONDS_PER_HOUR
+        return settings.lapse_s + trip_s + flow_s + 3 * settings.patience_s
+
+    def solve(self, tables: Tables) -> dict[str, float]:
+        self._baselines = baselines(self._town, self.scenario.trading)
+        for purchase in reference.play(self._town, self.scenario.trading, tables.add):
+            tables.add(purchase)
+            tables.add(SaleRow(*purchase))
+        return self.measure(tables)
+
+    def cast(self, stage: Stage) -> Iterator[Actor]:
+        scenario, settings, town = self.scenario, self.scenario.trading, self._town
+        stations = {grid: Station(place, settings.charger_kw) for grid, place in town.grids.items()}
+        for number, (grid, station) in enumerate(stations.items(), 1):
+            charger = Charger(stage, f"charger-{number}", station, grid)
+            desk = Desk(grid, station.place, settings, stage.record)
+            yield from (MicroGrid(stage, desk, charger.name), charger)
+        tracks = open_tracks(scenario.mobility, scenario.area, scenario.vehicle_names, self.streams)
+        for profile, track in zip(town.fleet, tracks, strict=True):
+            car = Car(track, Battery(profile.capacity_kwh, profile.stored_kwh))
+            yield TradingVehicle(stage, new_buyer(profile, settings), car, stations)
+
+    def measure(self, tables: Tables) -> dict[str, float]:
+        return measure(tables, Observer(self._town, self.scenario.trading), self._baselines)
+
+    @staticmethod
+    def panels(run: Run) -> Iterator["Panel"]:
+        from v2g_mqtt.schemes.trading.figures import panels  # matplotlib is slow to import.
+
+        return panels(run)
+
+    @cached_property
+    def _town(self) -> Town:
+        return draw_town(self.scenario, self.streams)
+
+    @property
+    def _diagonal_m(self) -> float:
+        return hypot(self.scenario.area.width_m, self.scenario.area.height_m)

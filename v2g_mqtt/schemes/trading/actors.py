@@ -1,0 +1,207 @@
+"""Algorithms 1 and 2 on the bus, and the delivery that follows them."""
+
+from collections.abc import Mapping
+from math import fsum
+
+from v2g_mqtt.actors.actor import Stage
+from v2g_mqtt.actors.books import TOLERANCE
+from v2g_mqtt.actors.metering import Meter
+from v2g_mqtt.actors.operator import Operator
+from v2g_mqtt.actors.vehicle import Vehicle
+from v2g_mqtt.bus.message import Message
+from v2g_mqtt.bus.rounds import Board, Inbox
+from v2g_mqtt.clock.signal import Signal
+from v2g_mqtt.schemes.trading.buyer import Buyer, resume
+from v2g_mqtt.schemes.trading.desk import Desk
+from v2g_mqtt.schemes.trading.messages import (
+    Confirm,
+    Contract,
+    Grant,
+    Order,
+    Price,
+    Release,
+    Released,
+    Request,
+)
+from v2g_mqtt.schemes.trading.records import ContractRow, PurchaseRow, SaleRow
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.mobility import Fixed
+from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
+
+_DEAL = 1  # A vehicle buys once.
+
+
+class MicroGrid(Operator):
+    def __init__(self, stage: Stage, desk: Desk, charger: str) -> None:
+        super().__init__(stage, desk.name, Fixed(desk.place), [charger])
+        self._desk = desk
+        self._settings = desk.settings
+        self._newest: dict[str, int] = {}
+        self._confirmed: set[str] = set()
+        self._all_confirmed = Signal(self.clock)
+        self._contracts: dict[str, ContractRow] | None = None
+        self._served: set[str] = set()
+        self._unbilled: dict[str, ContractRow] = {}
+        if self._settings.rules == "repaired":
+            self.bus.on(Request, self._on_ask)
+        else:
+            self.bus.on(Order, self._on_ask)
+        self.bus.on(Release, self._on_release)
+        self.bus.on(Confirm, self._on_confirm)
+
+    async def run(self) -> None:
+        settings = self._settings
+        for round in range(settings.rounds):
+            await self.sleep_until(round * settings.round_s)
+            was_down = self.now_s >= (round + 1) * settings.round_s
+            if not was_down and (price := self._desk.post(round)):
+                self.bus.send(price)
+        await self.sleep_until(settings.close_s)
+        if self._awaits_confirmations:
+            await self._all_confirmed.wait(settings.lapse_s)
+        self._close_book()
+
+    @property
+    def _awaits_confirmations(self) -> bool:
+        return len(self._confirmed) < len(self._desk.grants_kwh)  # Only holders are in it.
+
+    def _close_book(self) -> None:
+        """A vehicle confirms at one micro-grid, so a grant whose release was lost lapses here."""
+        for vehicle in [each for each in self._desk.grants_kwh if each not in self._confirmed]:
+            self._desk.release(vehicle, self.now_s)
+        self._contracts = contracts = self._desk.strike_contracts(self.now_s)
+        self._check_supply(fsum(contract.energy_kwh for contract in contracts.values()))
+        for vehicle in contracts:
+            self._send_contract(vehicle, contracts)
+
+    def _check_supply(self, promised_kwh: float) -> None:
+        holds = promised_kwh <= self._settings.excess_kwh + TOLERANCE
+        self.books.check("supply", holds, f"{self.name} promised more than its excess")
+
+    def _is_news(self, vehicle: str, message: Message) -> bool:
+        """Whether it is the vehicle's newest word, which then replaces its confirmation."""
+        newest = self._newest.get(vehicle, -1)
+        if message.round > newest:
+            self._newest[vehicle] = message.round
+            self._confirmed.discard(vehicle)
+        elif message.round < newest:
+            self.bus.drop_late()
+        return message.round > newest
+
+    def _on_ask(self, vehicle: str, ask: Request | Order) -> None:
+        if self.now_s >= self._settings.close_s:
+            self.bus.drop_late()
+        elif self._is_news(vehicle, ask):
+            self.bus.send(self._desk.answer(vehicle, ask, self.now_s), vehicle)
+            if isinstance(ask, Request):
+                self._check_supply(self._desk.load_kwh)
+
+    def _on_release(self, vehicle: str, release: Release) -> None:
+        if self._is_news(vehicle, release):
+            if self._contracts is None:
+                self._desk.release(vehicle, self.now_s)
+                self._close_if_ready()
+            self.bus.send(Released(release.round), vehicle)
+
+    def _on_confirm(self, vehicle: str, confirm: Confirm) -> None:
+        if not self._is_news(vehicle, confirm):
+            return
+        if self._contracts is not None:
+            self._send_contract(vehicle, self._contracts)
+        elif vehicle in self._desk.grants_kwh:
+            self._confirmed.add(vehicle)
+            self._close_if_ready()
+        else:
+            self._send_contract(vehicle, {})
+
+    def _close_if_ready(self) -> None:
+        if not self._awaits_confirmations:
+            self._all_confirmed.notify()
+
+    def _send_contract(self, vehicle: str, contracts: Mapping[str, ContractRow]) -> None:
+        contract = contracts.get(vehicle)
+        terms = (contract.energy_kwh, contract.price) if contract else (0.0, 0.0)
+        self.bus.send(Contract(self._newest[vehicle], *terms), vehicle)
+
+    def on_plugged(self, vehicle: str) -> None:
+        contract = (self._contracts or {}).get(vehicle)
+        if contract is None or vehicle in self._served:
+            return
+        self._served.add(vehicle)
+        self._unbilled[vehicle] = contract
+        power_kw = self._settings.charger_kw
+        flow_s = contract.energy_kwh / power_kw * SECONDS_PER_HOUR
+        expires_s = self.now_s + self._settings.patience_s + flow_s
+        self.set_power(vehicle, _DEAL, power_kw, expires_s, contract.energy_kwh)
+
+    def on_metered(self, charger: str, reading: Meter) -> None:
+        if reading.round == _DEAL and (contract := self._unbilled.pop(reading.vehicle, None)):
+            self.settle(charger, reading, contract.price)
+            self.record(SaleRow(reading.vehicle, self.name, reading.energy_kwh, contract.price))
+
+
+class TradingVehicle(Vehicle):
+    def __init__(
+        self, stage: Stage, buyer: Buyer, car: Car, stations: Mapping[str, Station]
+    ) -> None:
+        """`stations` is the hardware that it finds at each micro-grid."""
+        super().__init__(stage, buyer.profile.name, car)
+        self._buyer = buyer
+        self._settings = buyer.settings
+        self._stations = stations
+        self._prices = Board(self.bus, Price, broadcast=True)
+        self._grants = Inbox(self.bus, Grant)
+        self._contracts = Board(self.bus, Contract)
+        self.bus.on(Released, lambda grid, ack: buyer.note_released(grid, ack.round))
+
+    async def run(self) -> None:
+        settings, buyer = self._settings, self._buyer
+        for round in range(settings.rounds):
+            turn_s = buyer.draw_turn_s(round)
+            if turn_s >= self.now_s:  # Otherwise it was still waiting for an answer.
+                await self.sleep_until(turn_s)
+                await self._take_turn()
+                self._send_releases()
+        await self.sleep_until(buyer.draw_turn_s(settings.rounds))
+        if buyer.grid and (contract := await self._confirm(buyer.grid)) and contract.energy_kwh:
+            await self._collect(buyer.grid, contract)
+
+    async def _take_turn(self) -> None:
+        settings, prices, grant = self._settings, self._prices.latest, None
+        for stranger in sorted(prices.keys() - self._stations.keys()):
+            del prices[stranger]
+            self.bus.drop_malformed(f"a price from {stranger}, which is no micro-grid")
+        turn = self._buyer.turn(prices, int(self.now_s // settings.round_s))
+        # The turn hears each answer before the close can end it.
+        while (question := resume(turn, grant)) and self.now_s < settings.close_s:
+            grid, ask = question
+            self.bus.send(ask, grid)
+            until_s = self.now_s + settings.reply_timeout_s
+            grant = await self._grants.reply(ask.round, grid, until_s)
+
+    def _send_releases(self) -> None:
+        for grid in self._buyer.owed:
+            self.bus.send(Release(self._buyer.next_number()), grid)
+
+    async def _confirm(self, grid: str) -> Contract | None:
+        settings, contracts = self._settings, self._contracts
+        give_up_s = settings.lapse_s + settings.patience_s
+        while grid not in contracts.latest and self.now_s < give_up_s:
+            self._send_releases()
+            self.bus.send(Confirm(self._buyer.next_number()), grid)
+            await contracts.news(self.now_s + settings.reply_timeout_s)
+        return contracts.latest.get(grid)
+
+    async def _collect(self, grid: str, contract: Contract) -> None:
+        station, settings = self._stations[grid], self._settings
+        await self.sleep_until(
+            self.car.drive_to(station.place, self.now_s, settings.trip_speed_mps)
+        )
+        self.plug_in(station)
+        await self.power_starts(until_s=self.now_s + settings.patience_s)
+        await self.power_stops()
+        if energy_kwh := self.unplug():
+            price = contract.price_per_kwh
+            self.books.post(self.name, grid, _DEAL, energy_kwh, -price * energy_kwh)
+            self.record(PurchaseRow(self.name, grid, energy_kwh, price))
+        self.car.rejoin_track(self.now_s)
