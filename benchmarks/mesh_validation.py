@@ -74,7 +74,6 @@ def run_in_ns3(cases: Iterable[Experiment]) -> Iterator[tuple[Experiment, Outcom
                 "rate": case.rate.mbps,
                 "bytes": case.payload_bytes,
                 "pps": case.packets_per_s,
-                "seconds": case.duration_s,
             }
             command = [program, *(f"--{name}={value}" for name, value in flags.items())]
             line = subprocess.check_output(command, text=True)
