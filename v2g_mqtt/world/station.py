@@ -83,7 +83,7 @@ class Cable:
         self.battery = battery
         self.plugged = True
         self.on_power: Callable[[Cable], None] = _ignore  # The vehicle feels each start and stop.
-        self.power_kw = 0.0
+        self.power_kw = 0.0  # As offered. A battery's charging curve may let less through.
         self.energy_kwh = 0.0  # Net, since it was plugged in.
         self.flow_ends_s = self._updated_s = -inf
         self._left_kwh = 0.0
@@ -97,13 +97,14 @@ class Cable:
             limit_kwh = min(limit_kwh, self.battery.room_kwh / station.efficiency)
         else:
             limit_kwh = min(limit_kwh, self.battery.spare_kwh * station.efficiency)
-        duration_s = limit_kwh / rate_kw * SECONDS_PER_HOUR if rate_kw else 0.0
+        signed_kw = copysign(rate_kw, power_kw)
+        duration_s = self._duration_s(signed_kw, limit_kwh) if rate_kw else 0.0
         if now_s + duration_s > until_s:
             duration_s = max(0.0, until_s - now_s)
-            limit_kwh = rate_kw * duration_s / SECONDS_PER_HOUR
+            limit_kwh = abs(self._energy_kwh(signed_kw, duration_s))
         self.flow_ends_s = min(now_s + duration_s, max(now_s, until_s))
         self._left_kwh = copysign(limit_kwh, power_kw) if duration_s else 0.0
-        self.power_kw = copysign(rate_kw, power_kw) if duration_s else 0.0
+        self.power_kw = signed_kw if duration_s else 0.0
         self.on_power(self)
 
     def stop(self, now_s: float) -> None:
@@ -119,7 +120,7 @@ class Cable:
         if now_s >= self.flow_ends_s:
             moved_kwh, self.power_kw = self._left_kwh, 0.0
         else:
-            moved_kwh = self.power_kw * elapsed_s / SECONDS_PER_HOUR
+            moved_kwh = self._energy_kwh(self.power_kw, elapsed_s)
         self._left_kwh -= moved_kwh
         self.energy_kwh += moved_kwh
         if moved_kwh > 0:
@@ -128,3 +129,17 @@ class Cable:
         else:
             station.exported_kwh -= moved_kwh
             self.battery.exchange(moved_kwh / station.efficiency)
+
+    def _duration_s(self, power_kw: float, energy_kwh: float) -> float:
+        curve, efficiency = self.battery.curve, self.station.efficiency
+        if curve is None or power_kw <= 0:
+            return energy_kwh / abs(power_kw) * SECONDS_PER_HOUR
+        hours = curve.hours(self.battery, power_kw * efficiency, energy_kwh * efficiency)
+        return hours * SECONDS_PER_HOUR
+
+    def _energy_kwh(self, power_kw: float, duration_s: float) -> float:
+        curve, efficiency = self.battery.curve, self.station.efficiency
+        if curve is None or power_kw <= 0:
+            return power_kw * duration_s / SECONDS_PER_HOUR
+        hours = duration_s / SECONDS_PER_HOUR
+        return curve.energy_kwh(self.battery, power_kw * efficiency, hours) / efficiency

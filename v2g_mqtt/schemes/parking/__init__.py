@@ -1,0 +1,106 @@
+"""SRTCS: parking lots coordinated on a feeder (Shaaban, Ismail, El-Saadany and Zhuang)."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.books import MeterRow
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.parking.actors import Aggregator, Controller, ParkingVehicle
+from v2g_mqtt.schemes.parking.feeder_check import Draws, check_feeder
+from v2g_mqtt.schemes.parking.ledger import Ledger
+from v2g_mqtt.schemes.parking.metrics import METRICS, measure
+from v2g_mqtt.schemes.parking.model.demand import Policy
+from v2g_mqtt.schemes.parking.planner import Planner
+from v2g_mqtt.schemes.parking.reference import Reference
+from v2g_mqtt.schemes.parking.settings import ParkingScenario
+from v2g_mqtt.schemes.parking.site import build_grid, build_hardware, car_parks
+from v2g_mqtt.schemes.parking.visits import draw_visits
+from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.mobility import Fixed
+
+if TYPE_CHECKING:
+    from v2g_mqtt.results.panel import Panel
+
+
+class WirelessCharger(Charger):
+    wired = False
+
+
+class Parking(Scheme[ParkingScenario]):
+    title = "Parking-lot coordination (SRTCS)"
+    scenario_type = ParkingScenario
+    metrics = METRICS
+
+    def __init__(self, scenario: ParkingScenario) -> None:
+        super().__init__(scenario)
+        self._settings = scenario.parking
+        self._hardware = build_hardware(scenario.parking)
+        random = self.streams.numpy("visits")
+        self._visits, self._queues = draw_visits(scenario, self._hardware, random)
+        self._grid = build_grid(scenario)
+        self._lot_of: dict[str, int] = {}  # By charger.
+
+    @property
+    def duration_s(self) -> float:
+        return self._settings.end_s
+
+    @property
+    def limit_s(self) -> float:
+        return super().limit_s + 2 * self._settings.reply_timeout_s
+
+    def solve(self, tables: Tables) -> dict[str, float]:
+        for policy in dict.fromkeys([*self._settings.compare, self._settings.policy]):
+            lots = car_parks(self.scenario, self._hardware)
+            day = Reference(self._planner(policy), self._ledgers(), lots, self._visits, tables.add)
+            check_feeder(day.solve(), self._grid, policy, tables)
+        return self._measure(tables)
+
+    def cast(self, stage: Stage) -> Iterator[Actor]:
+        settings, lots = self._settings, car_parks(self.scenario, self._hardware)
+        names = [f"aggregator-{number}" for number in range(1, len(lots) + 1)]
+        if settings.policy != "uncoordinated":
+            yield Controller(
+                stage, self.scenario.area.centre, self._planner(settings.policy), names
+            )
+        for lot, ledger in enumerate(self._ledgers()):
+            stations = enumerate(lots[lot].stations, len(self._lot_of) + 1)
+            chargers = {f"charger-{number}": station for number, station in stations}
+            self._lot_of |= dict.fromkeys(chargers, lot)
+            yield Aggregator(stage, names[lot], lots[lot].place, chargers, ledger)
+            for name, station in chargers.items():
+                yield WirelessCharger(stage, name, station, names[lot], settings.safe_power_kw)
+        for visit in self._visits:
+            car = Car(Fixed(lots[visit.lot].place), visit.battery(self._hardware.curve))
+            yield ParkingVehicle(
+                stage, visit, car, lots[visit.lot], names[visit.lot], settings.policy
+            )
+
+    def measure(self, tables: Tables) -> dict[str, float]:
+        draws = Draws.metered(tables.read(MeterRow), self._lot_of, self._settings)
+        check_feeder(draws, self._grid, self._settings.policy, tables)
+        return self._measure(tables)
+
+    @staticmethod
+    def panels(run: Run) -> Iterator["Panel"]:
+        from v2g_mqtt.schemes.parking.figures import panels  # matplotlib is slow to import.
+
+        return panels(run)
+
+    def _planner(self, policy: Policy) -> Planner:
+        return Planner(policy, self._settings, self._grid, self._hardware)
+
+    def _ledgers(self) -> list[Ledger]:
+        return [
+            Ledger(self._settings, self._hardware, queue, lot.chargers)
+            for lot, queue in zip(self._settings.lots, self._queues, strict=True)
+        ]
+
+    def _measure(self, tables: Tables) -> dict[str, float]:
+        settings = self._settings
+        return measure(
+            tables.read, settings.policy, settings.period_min, settings.peak_price_per_kw
+        )

@@ -1,0 +1,188 @@
+"""The paper's Figure 2 on the bus."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from typing import TypeVar
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.books import TOLERANCE
+from v2g_mqtt.actors.metering import Meter
+from v2g_mqtt.actors.operator import Operator
+from v2g_mqtt.actors.vehicle import Vehicle
+from v2g_mqtt.clock.signal import Signal
+from v2g_mqtt.schemes.parking.ledger import Ledger
+from v2g_mqtt.schemes.parking.messages import (
+    Decision,
+    Forecast,
+    Horizon,
+    Poll,
+    Request,
+    UnifiedHorizon,
+)
+from v2g_mqtt.schemes.parking.planner import Planner, flat_out
+from v2g_mqtt.schemes.parking.site import CarPark
+from v2g_mqtt.schemes.parking.visits import Visit
+from v2g_mqtt.world.car import Car
+from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.mobility import Fixed
+
+CONTROLLER = "controller"
+
+Reply = TypeVar("Reply", Horizon, Forecast)
+
+
+class Controller(Actor):
+    def __init__(
+        self, stage: Stage, place: Position, planner: Planner, aggregators: Sequence[str]
+    ) -> None:
+        super().__init__(stage, CONTROLLER, Fixed(place))
+        self._planner = planner
+        self._settings = planner.settings
+        self._aggregators = aggregators
+        self._period = 0
+        self._horizons: dict[str, Horizon] = {}
+        self._forecasts: dict[str, Forecast] = {}
+        self._news = Signal(self.clock)
+        self.bus.on(Horizon, lambda sender, reply: self._hear(self._horizons, sender, reply))
+        self.bus.on(Forecast, lambda sender, reply: self._hear(self._forecasts, sender, reply))
+
+    async def run(self) -> None:
+        for period in range(1, self._settings.periods):
+            await self.sleep_until(self._settings.poll_s(period))
+            if self.now_s < self._settings.poll_s(period + 1):  # Or else it was down, or waiting.
+                await self._step(period)
+
+    async def _step(self, period: int) -> None:
+        self._period = period
+        self.bus.send(Poll(period))
+        await self._replies(self._horizons)
+        last = max((one.round + one.periods for one in self._horizons.values()), default=0)
+        self.bus.send(UnifiedHorizon(period, max(0, min(last, self._settings.periods) - period)))
+        await self._replies(self._forecasts)
+        forecasts = [self._forecasts.get(name) for name in self._aggregators]
+        solver = partial(self._planner.decide, period, forecasts)
+        decisions, row = await self.compute(solver, self._settings.solve_s)
+        self.record(row)
+        for name, decision in zip(self._aggregators, decisions, strict=True):
+            self.bus.send(decision, name)
+
+    async def _replies(self, latest: Mapping[str, Horizon | Forecast]) -> None:
+        until_s = self.now_s + self._settings.reply_timeout_s
+        while self.now_s < until_s:
+            if sum(reply.round == self._period for reply in latest.values()) == len(
+                self._aggregators
+            ):
+                return
+            await self._news.wait(until_s)
+
+    def _hear(self, latest: dict[str, Reply], sender: str, reply: Reply) -> None:
+        """A reply that has missed its step is still the best data for the next."""
+        known = latest[sender].round if sender in latest else -1
+        if sender not in self._aggregators or reply.round > self._period:
+            self.bus.drop_malformed(f"a {reply.kind} that {sender} was not asked for")
+        elif reply.round < known:
+            self.bus.drop_late()
+        else:
+            latest[sender] = reply
+            self._news.notify()
+
+
+class Aggregator(Operator):
+    def __init__(
+        self, stage: Stage, name: str, place: Position, chargers: Collection[str], ledger: Ledger
+    ) -> None:
+        super().__init__(stage, name, Fixed(place), chargers)
+        self._ledger = ledger
+        self._settings = ledger.settings
+        self._answered = {Poll.code: 0, UnifiedHorizon.code: 0, Decision.code: 0}
+        self.bus.on(Request, self._on_request)
+        self.bus.on(Poll, self._on_poll, broadcast=True)
+        self.bus.on(UnifiedHorizon, self._on_horizon, broadcast=True)
+        self.bus.on(Decision, self._on_decision)
+
+    async def run(self) -> None:
+        settings = self._settings
+        if settings.policy == "uncoordinated":  # There is no controller.
+            for period in range(1, settings.periods):
+                await self.sleep_until(settings.poll_s(period))
+                lot = self._ledger.forecast(period, 0)
+                self._schedule(flat_out(lot, settings, self._ledger.hardware))
+        await self.sleep_until(settings.end_s)
+
+    def on_plugged(self, vehicle: str) -> None:
+        self._ledger.plug(vehicle, self.now_s)
+
+    def on_metered(self, charger: str, reading: Meter) -> None:
+        self.books.settle(charger, reading)
+        period = reading.round if reading.event == "setpoint" else None
+        self._ledger.meter(reading.vehicle, reading.energy_kwh, period)
+
+    def on_unplugged(self, vehicle: str) -> None:
+        self._ledger.unplug(vehicle)
+
+    def _on_request(self, vehicle: str, request: Request) -> None:
+        known = self._ledger.requests.get(vehicle)
+        if known is None or request.round > known.round:
+            self._ledger.requests[vehicle] = request
+        elif request.round < known.round:
+            self.bus.drop_late()
+
+    def _on_poll(self, sender: str, poll: Poll) -> None:
+        if self._is_current(sender, poll):
+            self.bus.send(Horizon(poll.round, self._ledger.horizon(poll.round)), sender)
+
+    def _on_horizon(self, sender: str, horizon: UnifiedHorizon) -> None:
+        if self._is_current(sender, horizon):
+            self.bus.send(self._ledger.forecast(horizon.round, horizon.periods), sender)
+
+    def _on_decision(self, sender: str, decision: Decision) -> None:
+        if self._is_current(sender, decision):
+            self._schedule(decision)
+
+    def _is_current(self, sender: str, message: Poll | UnifiedHorizon | Decision) -> bool:
+        period, answered = self.now_s // self._settings.period_s, self._answered[message.code]
+        if sender != CONTROLLER or message.round > period + 1:
+            self.bus.drop_malformed(f"a {message.kind} from {sender} for period {message.round}")
+        elif message.round < max(period, answered):
+            self.bus.drop_late()
+        elif message.round > answered:
+            self._answered[message.code] = message.round
+            return True
+        return False
+
+    def _schedule(self, decision: Decision) -> None:
+        """Setpoints hold only within their period, which the feeder was checked for."""
+        self.clock.call_at(decision.round * self._settings.period_s, self._command, decision)
+
+    def _command(self, decision: Decision) -> None:
+        end_s = (decision.round + 1) * self._settings.period_s
+        if self.now_s < end_s:
+            for vehicle, power_kw, limit_kwh in self._ledger.orders(decision):
+                self.set_power(vehicle, decision.round, power_kw, end_s, limit_kwh)
+
+
+class ParkingVehicle(Vehicle):
+    def __init__(
+        self, stage: Stage, visit: Visit, car: Car, car_park: CarPark, aggregator: str, policy: str
+    ) -> None:
+        """`policy` only labels its row."""
+        super().__init__(stage, visit.vehicle, car)
+        self._visit = visit
+        self._car_park = car_park
+        self._aggregator = aggregator
+        self._policy = policy
+
+    async def run(self) -> None:
+        visit, battery = self._visit, self.car.battery
+        await self.sleep_until(visit.arrives_s)
+        if (bay := self._car_park.take()) is None:
+            self.record(visit.row(self._policy, self.now_s, None))
+            return
+        self.plug_in(self._car_park.stations[bay])
+        self.bus.send(visit.request, self._aggregator)
+        await self.sleep_until(visit.leaves_s)
+        self.unplug()
+        self._car_park.vacate(bay)
+        kept = battery.stored_kwh >= battery.initial_kwh - TOLERANCE
+        self.books.check("arrival charge", kept, f"{self.name} left with less than it came with")
+        self.record(visit.row(self._policy, self.now_s, battery))

@@ -1,0 +1,91 @@
+"""The feeder is judged by AC power flow on each lot's metered mean power in each period."""
+
+from collections.abc import Mapping
+from math import ceil
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.parking.model.grid import ROUNDING, Grid
+from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, VoltageRow
+from v2g_mqtt.schemes.parking.settings import ParkingSettings
+
+
+class Draws:
+    """The energy that each lot drew in each period."""
+
+    def __init__(self, settings: ParkingSettings) -> None:
+        self.settings = settings
+        self.energy_kwh = np.zeros((settings.periods, len(settings.lots)))
+
+    @classmethod
+    def metered(
+        cls, readings: pl.DataFrame, lot_of: Mapping[str, int], settings: ParkingSettings
+    ) -> Self:
+        """From every reading that the chargers took, whether or not it reached an aggregator."""
+        draws, read_s = cls(settings), dict.fromkeys(lot_of, 0.0)
+        columns = "charger", "event", "round", "time_s", "energy_kwh"
+        for charger, event, period, time_s, energy_kwh in readings.select(columns).iter_rows():
+            if event == "setpoint":
+                draws.add_setpoint(lot_of[charger], period, energy_kwh)
+            elif event == "safe":
+                expired_s = (period + 1) * settings.period_s if period else 0.0
+                draws.add_safe(lot_of[charger], max(read_s[charger], expired_s), time_s, energy_kwh)
+            read_s[charger] = time_s
+        return draws
+
+    def add_setpoint(self, lot: int, period: int, energy_kwh: float) -> None:
+        self.energy_kwh[period : period + 1, lot] += energy_kwh
+
+    def add_safe(self, lot: int, start_s: float, end_s: float, energy_kwh: float) -> None:
+        """A reading does not say when the battery filled up, so take the earliest it could."""
+        settings = self.settings
+        if not energy_kwh:
+            return
+        if settings.safe_power_kw:
+            end_s = min(end_s, start_s + 3600 * abs(energy_kwh) / settings.safe_power_kw)
+        first = min(int(min(start_s, end_s) // settings.period_s), settings.periods)
+        last = min(max(ceil(end_s / settings.period_s), first + 1), settings.periods)
+        ends_s = settings.period_s * np.arange(first + 1, last + 1)
+        done = np.minimum((ends_s - start_s) / max(end_s - start_s, ROUNDING), 1)
+        self.energy_kwh[first:last, lot] += energy_kwh * np.diff(done, prepend=0)
+
+
+def check_feeder(draws: Draws, grid: Grid, policy: str, tables: Tables) -> None:
+    """Write the periods' rows, and for the scenario's own policy those of each lot and bus."""
+    settings, feeder = draws.settings, grid.power_flow.feeder
+    periods = np.arange(settings.periods)
+    time_s, lots_kw = periods * settings.period_s, draws.energy_kwh * 3600 / settings.period_s
+    flows = grid.flows(periods, lots_kw)
+    voltage_pu = np.nan_to_num(flows.voltage_pu)
+    columns = {
+        "policy": policy,
+        "time_s": time_s,
+        "price_per_kwh": grid.price_per_kwh,
+        "regular_kw": grid.regular_kw,
+        "generation_kw": sum(
+            grid.generation_kw.values(), np.full(len(periods), feeder.generation_kw)
+        ),
+        "lots_kw": lots_kw.sum(axis=1),
+        # A collapse must not look cheap. Period 0 may collapse too, so the idle losses join in.
+        "loss_kw": np.nan_to_num(flows.loss_kw, nan=np.nanmax([flows.loss_kw, grid.idle.loss_kw])),
+        "idle_loss_kw": grid.idle.loss_kw,
+        "min_voltage_pu": voltage_pu.min(axis=1),
+        "max_voltage_pu": voltage_pu.max(axis=1),
+        "max_loading": np.nan_to_num(flows.current_a / grid.ratings_a).max(axis=1, initial=0),
+        "violated": ~(grid.excess(flows) <= ROUNDING).all(axis=1),
+    }
+    tables.extend(PeriodRow, pl.DataFrame(columns))
+    if policy != settings.policy:
+        return
+    for lot, bus in enumerate(grid.lot_buses):
+        lot_columns = {"time_s": time_s, "lot": lot + 1, "bus": bus, "power_kw": lots_kw[:, lot]}
+        tables.extend(LotRow, pl.DataFrame(lot_columns))
+    bus_columns = {
+        "time_s": time_s.repeat(len(feeder.buses)),
+        "bus": np.tile(feeder.buses, len(periods)),
+        "voltage_pu": voltage_pu.ravel(),
+    }
+    tables.extend(VoltageRow, pl.DataFrame(bus_columns))

@@ -1,0 +1,74 @@
+"""What is to be charged in one step. Energy is on the batteries' side."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
+from v2g_mqtt.world.battery import ChargingCurve
+
+Policy = Literal["uncoordinated", "fcfs", "charge", "v2v", "v2g"]
+
+
+class Hardware(NamedTuple):
+    """What all chargers and batteries have in common."""
+
+    charger_kw: float  # On the grid's side, either way.
+    efficiency: float
+    curve: ChargingCurve
+    period_h: float
+
+    def hours(self, stay_h: Floats, periods: int) -> Floats:
+        """[vehicle, period]: how long each is there."""
+        hours = np.clip(stay_h[:, None] - self.period_h * np.arange(periods), 0, self.period_h)
+        return np.where(hours > 1e-6, hours, 0.0)
+
+    def most_kwh(self, capacity_kwh: Floats, stored_kwh: Floats, hours: Floats) -> Floats:
+        """Eq. 11: the most at a steady power that the curve still allows at the charge reached."""
+        decay_per_h = self.curve.fall_kw / capacity_kwh
+        taper_kw = (self.curve.intercept_kw - decay_per_h * stored_kwh) / (1 + decay_per_h * hours)
+        return hours * np.clip(taper_kw, 0, self.curve.power_kw)
+
+    def reach_kwh(self, capacity_kwh: Floats, stored_kwh: Floats, stay_h: Floats) -> Floats:
+        """The highest charge by the end of the stay, as the charging panel shows it."""
+        for hours in self.hours(stay_h, ceil(stay_h.max(initial=0) / self.period_h)).T:
+            stored_kwh = stored_kwh + self.most_kwh(capacity_kwh, stored_kwh, hours)
+        return np.minimum(stored_kwh, capacity_kwh)
+
+    def grid_kwh(self, gain_kwh: Floats) -> Floats:
+        """Eq. 23 and 24."""
+        return np.where(gain_kwh > 0, gain_kwh / self.efficiency, gain_kwh * self.efficiency)
+
+
+class Vehicles(NamedTuple):
+    """Those that are connected, in order of arrival, as the step's first period begins."""
+
+    lot: Ints
+    stay_h: Floats
+    capacity_kwh: Floats
+    stored_kwh: Floats
+    floor_kwh: Floats
+    target_kwh: Floats
+
+
+class Cohorts(NamedTuple):
+    """Predicted vehicles. Those that come to one lot in one period are merged."""
+
+    lot: Ints
+    first: Ints  # Periods, counted from the step's first.
+    end: Ints
+    size: Ints
+    need_kwh: Floats  # Of each vehicle.
+
+
+@dataclass(frozen=True)
+class Step:
+    period: int
+    periods: int  # In the horizon.
+    vehicles: Vehicles
+    cohorts: Cohorts
+    peak_kw: float  # The moving peak of eq. 19.
+    heard: NDArray[np.bool_]  # By lot: whether its data is of this step.

@@ -1,0 +1,121 @@
+"""The same day with no network: the lots' ledgers and the planner, called in turn."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+from v2g_mqtt.actors.books import Record
+from v2g_mqtt.schemes.parking.feeder_check import Draws
+from v2g_mqtt.schemes.parking.ledger import Ledger, Order
+from v2g_mqtt.schemes.parking.messages import Decision
+from v2g_mqtt.schemes.parking.planner import Planner, flat_out
+from v2g_mqtt.schemes.parking.site import CarPark
+from v2g_mqtt.schemes.parking.visits import Visit
+from v2g_mqtt.world.station import Cable
+
+
+@dataclass(slots=True)
+class _Session:
+    lot: int
+    bay: int
+    cable: Cable
+    period: int | None = None  # Of the setpoint that holds; otherwise the safe power does.
+    since_s: float = 0.0
+    read_kwh: float = 0.0
+
+
+class Reference:
+    def __init__(
+        self,
+        planner: Planner,
+        ledgers: Sequence[Ledger],
+        car_parks: Sequence[CarPark],
+        visits: Sequence[Visit],
+        record: Record,
+    ) -> None:
+        self._planner = planner
+        self._settings = planner.settings
+        self._ledgers = ledgers
+        self._car_parks = car_parks
+        self._record = record
+        self._draws = Draws(self._settings)
+        self._sessions: dict[str, _Session] = {}
+        events = [(visit.arrives_s, False, visit) for visit in visits]
+        events += [(visit.leaves_s, True, visit) for visit in visits]
+        self._events = deque(sorted(events, key=lambda event: event[:2]))
+
+    def solve(self) -> Draws:
+        settings = self._settings
+        for period in range(1, settings.periods):
+            self._advance(settings.poll_s(period))
+            decisions = self._decide(period)
+            start_s = period * settings.period_s
+            self._advance(start_s)
+            for session in self._sessions.values():
+                if session.period is not None:
+                    self._fall_back(session, start_s)
+            for ledger, decision in zip(self._ledgers, decisions, strict=True):
+                for order in ledger.orders(decision):
+                    self._obey(order, period)
+        self._advance(inf)
+        return self._draws
+
+    def _decide(self, period: int) -> list[Decision]:
+        periods = max(ledger.horizon(period) for ledger in self._ledgers)
+        forecasts = [ledger.forecast(period, periods) for ledger in self._ledgers]
+        if self._planner.policy == "uncoordinated":
+            return [flat_out(lot, self._settings, self._ledgers[0].hardware) for lot in forecasts]
+        decisions, row = self._planner.decide(period, forecasts)
+        self._record(row)
+        return decisions
+
+    def _advance(self, until_s: float) -> None:
+        while self._events and self._events[0][0] <= until_s:
+            _, leaving, visit = self._events.popleft()
+            self._leave(visit) if leaving else self._arrive(visit)
+        for session in self._sessions.values():
+            if session.period is not None and session.cable.flow_ends_s <= until_s:
+                self._read(session, until_s)
+
+    def _arrive(self, visit: Visit) -> None:
+        car_park, ledger = self._car_parks[visit.lot], self._ledgers[visit.lot]
+        if (bay := car_park.take()) is None:
+            self._record(visit.row(self._planner.policy, visit.arrives_s, None))
+            return
+        cable = Cable(
+            car_park.stations[bay], 1, visit.vehicle, visit.battery(ledger.hardware.curve)
+        )
+        self._sessions[visit.vehicle] = session = _Session(visit.lot, bay, cable)
+        self._fall_back(session, visit.arrives_s)
+        ledger.plug(visit.vehicle, visit.arrives_s)
+        ledger.requests[visit.vehicle] = visit.request
+
+    def _leave(self, visit: Visit) -> None:
+        if session := self._sessions.pop(visit.vehicle, None):
+            self._read(session, visit.leaves_s)
+            self._car_parks[visit.lot].vacate(session.bay)
+            self._ledgers[visit.lot].unplug(visit.vehicle)
+            self._record(visit.row(self._planner.policy, visit.leaves_s, session.cable.battery))
+
+    def _obey(self, order: Order, period: int) -> None:
+        session, period_s = self._sessions[order.vehicle], self._settings.period_s
+        self._read(session, period * period_s)
+        session.period = period
+        session.cable.start(
+            period * period_s, order.power_kw, (period + 1) * period_s, order.limit_kwh
+        )
+
+    def _fall_back(self, session: _Session, now_s: float) -> None:
+        session.period, session.since_s = None, now_s
+        session.cable.start(now_s, self._settings.safe_power_kw, inf)
+
+    def _read(self, session: _Session, now_s: float) -> None:
+        cable = session.cable
+        cable.stop(now_s)
+        energy_kwh, session.read_kwh = cable.energy_kwh - session.read_kwh, cable.energy_kwh
+        self._ledgers[session.lot].meter(cable.vehicle, energy_kwh, session.period)
+        if session.period is None:
+            self._draws.add_safe(session.lot, session.since_s, now_s, energy_kwh)
+        else:
+            self._draws.add_setpoint(session.lot, session.period, energy_kwh)

@@ -1,0 +1,171 @@
+"""Who comes to which lot, drawn or replayed, and what each aggregator knows from the past."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.schemes.parking.messages import Request
+from v2g_mqtt.schemes.parking.model.demand import Hardware
+from v2g_mqtt.schemes.parking.model.forecast import (
+    EmpiricalStays,
+    Floats,
+    GammaStays,
+    Ints,
+    Queue,
+    Stays,
+)
+from v2g_mqtt.schemes.parking.records import StayRow
+from v2g_mqtt.schemes.parking.settings import (
+    MAX_BATTERY_KWH,
+    ParkingScenario,
+    ParkingSettings,
+    PoissonArrivals,
+)
+from v2g_mqtt.world.battery import Battery, ChargingCurve
+
+DEFAULT_STAY_MIN = 120.0
+
+
+class Visit(NamedTuple):
+    vehicle: str
+    lot: int  # From 0.
+    arrives_s: float
+    leaves_s: float  # The request may state a later time.
+    request: Request
+
+    def battery(self, curve: ChargingCurve) -> Battery:
+        """The vehicle itself also guards its arrival charge, against orders based on old data."""
+        arrival_kwh = self.request.arrival_kwh
+        return Battery(self.request.capacity_kwh, arrival_kwh, arrival_kwh, curve)
+
+    def row(self, policy: str, left_s: float, battery: Battery | None) -> StayRow:
+        """`battery` is None if the vehicle was turned away."""
+        request = self.request
+        return StayRow(
+            policy,
+            self.vehicle,
+            self.lot + 1,
+            self.arrives_s,
+            left_s,
+            left_early=self.leaves_s < request.leaves_s,
+            admitted=battery is not None,
+            required_kwh=request.target_kwh - request.arrival_kwh,
+            delivered_kwh=battery.stored_kwh - request.arrival_kwh if battery else 0.0,
+        )
+
+
+class _Wishes(NamedTuple):
+    """In order of arrival."""
+
+    lot: Ints
+    arrives_s: Floats
+    stay_s: Floats
+    kept_share: Floats  # Of the stated stay.
+    capacity_kwh: Floats
+    arrival_kwh: Floats
+    target_kwh: Floats
+
+
+def draw_visits(
+    scenario: ParkingScenario, hardware: Hardware, random: np.random.Generator
+) -> tuple[list[Visit], list[Queue]]:
+    settings = scenario.parking
+    if isinstance(settings.arrivals, PoissonArrivals):
+        wishes, queues = _drawn(settings, settings.arrivals, scenario.fleet.vehicles, random)
+    else:
+        wishes, queues = _recorded(scenario, random)
+    stated_s = np.minimum(wishes.arrives_s + wishes.stay_s, settings.end_s)
+    leaves_s = stated_s - (1 - wishes.kept_share) * (stated_s - wishes.arrives_s)
+    # The panel offers what full power gives from the first period whose poll finds the vehicle.
+    first_s = ((wishes.arrives_s + settings.lead_s) // settings.period_s + 1) * settings.period_s
+    most_kwh = hardware.reach_kwh(
+        wishes.capacity_kwh, wishes.arrival_kwh, (stated_s - first_s) / 3600
+    )
+    target_kwh = np.clip(wishes.target_kwh, wishes.arrival_kwh, most_kwh)
+    requests = np.column_stack([stated_s, wishes.capacity_kwh, wishes.arrival_kwh, target_kwh])
+    rows = zip(
+        wishes.lot.tolist(),
+        wishes.arrives_s.tolist(),
+        leaves_s.tolist(),
+        requests.tolist(),
+        strict=True,
+    )
+    return [
+        Visit(f"ev-{number}", lot, arrives_s, left_s, Request(1, *request))
+        for number, (lot, arrives_s, left_s, request) in enumerate(rows, 1)
+    ], queues
+
+
+def _drawn(
+    settings: ParkingSettings, arrivals: PoissonArrivals, count: int, random: np.random.Generator
+) -> tuple[_Wishes, list[Queue]]:
+    """A Poisson process, given its count. Lots share the arrivals so that they fill alike."""
+    stays_s = np.array([60 * (lot.mean_stay_min or DEFAULT_STAY_MIN) for lot in settings.lots])
+    lot_shares = _shares(np.array([lot.chargers for lot in settings.lots]) / stays_s)
+    period_shares = _shares(_by_period(np.array(arrivals.hourly), settings))
+    periods = random.choice(settings.periods, count, p=period_shares)
+    lot = random.choice(len(stays_s), count, p=lot_shares)
+    early = random.random(count) < arrivals.early_share
+    capacity_kwh = np.full(count, settings.battery_kwh)
+    wishes = _Wishes(
+        lot,
+        np.sort(periods + random.random(count)) * settings.period_s,
+        random.gamma(arrivals.stay_shape, stays_s[lot] / arrivals.stay_shape),
+        np.where(early, random.random(count), 1.0),
+        capacity_kwh,
+        capacity_kwh * random.uniform(settings.min_soc, arrivals.max_arrival_soc, count),
+        capacity_kwh * random.uniform(arrivals.min_target_soc, 1, count),
+    )
+    rates_per_s = count * period_shares / settings.period_s
+    return wishes, [
+        Queue(
+            share * rates_per_s, GammaStays(float(mean_s), arrivals.stay_shape), settings.period_s
+        )
+        for share, mean_s in zip(lot_shares, stays_s, strict=True)
+    ]
+
+
+def _recorded(
+    scenario: ParkingScenario, random: np.random.Generator
+) -> tuple[_Wishes, list[Queue]]:
+    """The day's sessions, dealt to the lots in proportion to their chargers."""
+    settings, records = scenario.parking, scenario.inputs.read_sessions()
+    if records is None:
+        raise InputError("inputs.sessions is not set: name a file with --set inputs.sessions=FILE")
+    start_s, window_s = 3600 * settings.start_h, 3600 * settings.duration_h
+    sessions = [one for one in records.sessions if 0 <= one.arrival_s - start_s < window_s]
+    table = np.array([one[:3] for one in sessions[: scenario.fleet.vehicles]], float)
+    arrival_s, stay_s, metered_kwh = table.reshape(-1, 3).T
+    count, wanted_kwh = len(stay_s), metered_kwh * settings.charger_efficiency
+    capacity_kwh = np.clip(
+        wanted_kwh / (1 - settings.min_soc), settings.battery_kwh, MAX_BATTERY_KWH
+    )
+    lot_shares = _shares(np.array([lot.chargers for lot in settings.lots], float))
+    wishes = _Wishes(
+        random.choice(len(lot_shares), count, p=lot_shares),
+        # Records are to the minute. A fraction of a second keeps them from tying with a poll.
+        arrival_s - start_s + np.sort(random.random(count)),
+        stay_s,
+        np.ones(count),
+        capacity_kwh,
+        settings.min_soc * capacity_kwh,
+        settings.min_soc * capacity_kwh + wanted_kwh,
+    )
+    past = np.array([one[:2] for day in records.history.values() for one in day]).reshape(-1, 2)
+    hourly = np.bincount((past[:, 0] // 3600).astype(int), minlength=24) / max(
+        1, len(records.history)
+    )
+    rates_per_s = _by_period(hourly, settings) / 3600
+    stays: Stays = EmpiricalStays(past[:, 1]) if len(past) else GammaStays(60 * DEFAULT_STAY_MIN)
+    return wishes, [Queue(share * rates_per_s, stays, settings.period_s) for share in lot_shares]
+
+
+def _by_period(hourly: Floats, settings: ParkingSettings) -> Floats:
+    """Nobody arrives in the overtime."""
+    hours = np.arange(settings.periods) * settings.period_min // 60
+    return np.where(hours < settings.duration_h, hourly[(settings.start_h + hours) % 24], 0.0)
+
+
+def _shares(weights: Floats) -> Floats:
+    return weights / float(weights.sum())
