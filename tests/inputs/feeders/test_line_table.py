@@ -48,6 +48,7 @@ def test_the_shipped_table_reads_as_a_users_file():
     ("text", "encoding"),
     [
         (CLEAN, "utf-8"),
+        (f"{HEADER}\n-,-,-,-,-,-\n{ROWS}", "utf-8"),
         (CLEAN.replace(",", ";").replace(".", ","), "utf-16"),
         (f"North feeder\n\nFrom,To,R (Ω),X (Ω),P (kW),Q (kVAr)\n{ROWS}", "utf-8-sig"),
         (
@@ -111,6 +112,7 @@ def test_an_unclear_substation_must_be_named(save, row):
         ("5,5,1,1,0,0", "joins bus 5 to itself"),
         ("10,5,1,1,91,40", "bus 5 has another load on line 3"),
         ("5,6,1,1,50", "both its kW and its kvar"),
+        ("Total,,,,190,100", "from_bus is 'Total', not a number"),
         ("5,6,,1,1,1", "r_ohm has no value"),
         ("5,6,1,1,lots,1", "to_bus_load_kw is 'lots', not a number"),
         ("5,6.5,1,1,1,1", "to_bus is 6.5, not a whole number"),

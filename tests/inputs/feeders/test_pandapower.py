@@ -176,11 +176,12 @@ def test_no_module_that_the_file_names_is_imported(town, path, tmp_path, monkeyp
     ("text", "cause"),
     [
         ('{\n"bus": {', "line 2: the JSON is damaged or cut short"),
+        ('// Mine\n{"_class": "pandapowerNet"}', "line 1: the JSON is damaged"),
         ('{"_items": []}', "not a network from pandapower"),
         ("[" * 100_000, "nests too deeply"),
         ('{"a": "' + "x" * 200_000, "limit of 200,000 characters"),
     ],
-    ids=["cut", "other", "deep", "large"],
+    ids=["cut", "comment", "other", "deep", "large"],
 )
 def test_other_json_is_refused(path, monkeypatch, text, cause):
     monkeypatch.setattr(pandapower_file, "MAX_CHARACTERS", 200_000)

@@ -7,11 +7,12 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.json_rows import is_json
 from v2g_mqtt.inputs.cells.numbers import DecimalMark
 from v2g_mqtt.inputs.cells.workbook import is_workbook
 from v2g_mqtt.inputs.feeders import checks
 from v2g_mqtt.inputs.feeders.line_table import LineTable, is_line_table
-from v2g_mqtt.inputs.feeders.pandapower_file import is_pandapower, json_head
+from v2g_mqtt.inputs.feeders.pandapower_file import is_pandapower
 from v2g_mqtt.inputs.feeders.pandapower_net import read_pandapower
 from v2g_mqtt.inputs.settings import Name
 from v2g_mqtt.inputs.table import read_table
@@ -65,7 +66,7 @@ def read_feeder(
     sheet: str | None = None,
 ) -> Feeder:
     """A feeder that can carry its own nominal load. Each option is `inputs.feeder_<option>`."""
-    if _json_head(path):
+    if _is_json(path):
         feeder = read_pandapower(path)
         _refuse_options(
             path,
@@ -91,8 +92,7 @@ def read_feeder(
 def looks_like_feeder(path: Path) -> bool:
     """Whether the file is meant as a feeder, be it a sound one or not."""
     try:
-        head = _json_head(path)
-        return is_pandapower(head) if head else is_line_table(read_table(path))
+        return is_pandapower(path) if _is_json(path) else is_line_table(read_table(path))
     except InputError:
         return False
 
@@ -100,7 +100,7 @@ def looks_like_feeder(path: Path) -> bool:
 def describe_feeder(path: Path) -> dict[str, object]:
     """What `v2g inspect` shows. A line table is checked as far as it can be without its voltage."""
     feeder: Feeder | LineTable
-    if _json_head(path):
+    if _is_json(path):
         feeder = read_feeder(path)
         layout, base_kv = "pandapower JSON", feeder.base_kv
     else:
@@ -120,8 +120,9 @@ def describe_feeder(path: Path) -> dict[str, object]:
     }
 
 
-def _json_head(path: Path) -> str | None:
-    return None if is_workbook(path) else json_head(path)
+def _is_json(path: Path) -> bool:
+    """A network under a stray first line counts, so that the error is about its JSON."""
+    return not is_workbook(path) and (is_json(path) or is_pandapower(path))
 
 
 def _refuse_options(path: Path, **options: object) -> None:

@@ -45,7 +45,7 @@ class LineTable:
         self._mark = mark
         self._columns = _columns(table)
         self._places = [f"{table.path}, line {row.line}" for row in table.rows]
-        self._to_buses = self._buses("to_bus")
+        self._from_buses, self._to_buses = self._buses("from_bus"), self._buses("to_bus")
         lines = self._lines()
         self.lines = tuple(lines.values())
         self.substation_bus = self._substation(substation_bus)
@@ -72,7 +72,7 @@ class LineTable:
     def _lines(self) -> dict[int, Line]:
         """The lines in service, by row."""
         values = zip(
-            self._buses("from_bus"),
+            self._from_buses,
             self._to_buses,
             self._required("r_ohm"),
             self._required("x_ohm"),

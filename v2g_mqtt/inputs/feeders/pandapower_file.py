@@ -13,23 +13,17 @@ from typing import Any
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.feeders.checks import MAX_NUMBER
-from v2g_mqtt.inputs.text import line_error, open_text
+from v2g_mqtt.inputs.text import line_error, open_text, read_any_text
 
 MAX_CHARACTERS = 100_000_000
 
 _HEAD_CHARACTERS = 100_000
-_SIGNATURE = re.compile(r'"pandapowerNet"|\bvn_kv\\*"')
+_SIGNATURE = re.compile(r'"pandapowerNet"|\bvn_kv\\*"\s*:')
 
 
-def json_head(path: Path) -> str | None:
-    """The start of the file, if it is JSON."""
+def is_pandapower(path: Path) -> bool:
     with open_text(path) as file:
-        head = file.read(_HEAD_CHARACTERS).lstrip()
-    return head if re.match(r'\{\s*("|\}|$)|\[\s*[][{]', head) else None
-
-
-def is_pandapower(head: str) -> bool:
-    return _SIGNATURE.search(head) is not None
+        return _SIGNATURE.search(file.read(_HEAD_CHARACTERS)) is not None
 
 
 @dataclass(frozen=True)
@@ -130,10 +124,7 @@ class NetFile:
 
 
 def _load(path: Path) -> Any:
-    with open_text(path) as file:
-        text = file.read(MAX_CHARACTERS + 1)
-    if len(text) > MAX_CHARACTERS:
-        raise InputError(f"{path}: is larger than the limit of {MAX_CHARACTERS:,} characters")
+    text = read_any_text(path, MAX_CHARACTERS)
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
