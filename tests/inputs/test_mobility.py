@@ -5,8 +5,8 @@ from pydantic import TypeAdapter
 
 from tests.inputs.traces import fcd, ns2, refusal, states, sumo, tracks
 from v2g_mqtt.clock.streams import Streams
-from v2g_mqtt.inputs import trace
 from v2g_mqtt.inputs.mobility import MobilitySettings, trace_extent
+from v2g_mqtt.inputs.traces import trace
 from v2g_mqtt.world.geometry import Area
 from v2g_mqtt.world.mobility import GaussMarkov
 

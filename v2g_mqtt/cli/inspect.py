@@ -51,7 +51,9 @@ def _source(file: Path, kind: _Kind | None, assignments: list[str]) -> "Source":
     from v2g_mqtt.settings import Settings
 
     changes = parse_changes(assignments)
-    named = (k for k in get_args(_Kind) if any(key.startswith(f"inputs.{k}_") for key in changes))
+    named: Iterator[_Kind] = (
+        k for k in get_args(_Kind) if any(key.startswith(f"inputs.{k}") for key in changes)
+    )
     kind = kind or next(named, "sessions")
     tables: dict[str, Any] = {"inputs": {}}
     for key, value in (changes | {f"inputs.{kind}": str(file)}).items():

@@ -11,7 +11,7 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from v2g_mqtt.inputs.cells.numbers import DecimalMark
 from v2g_mqtt.inputs.cells.stamps import DateOrder
@@ -39,7 +39,7 @@ def _as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-Day = Annotated[date, BeforeValidator(_as_date)]
+Day = Annotated[date, Field(ge=date(1971, 1, 1), le=date(2099, 12, 31)), BeforeValidator(_as_date)]
 Zone = Annotated[str, AfterValidator(require_zone)]
 Name = Annotated[str, BeforeValidator(_as_text)]
 PowerUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]

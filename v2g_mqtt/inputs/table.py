@@ -16,7 +16,9 @@ __all__ = ["Row", "Table", "read_table", "words"]
 
 MAX_TITLE_ROWS = 100
 
-_UNIT = re.compile(r"[\[(].*[\])]|(\w+ ?)?\(?(\S{1,4}/)?([kMG]?(Wh?|var)|ohms?|Ω)\b\S*", re.I)
+_UNIT = re.compile(
+    r"[-%€$£]|[\[(].*[\])]|(\w+ ?)?\(?(\S{1,4}/)?([kMG]?(Wh?|var)|ohms?|Ω)\b\S*", re.I
+)
 
 
 def words(name: str) -> str:
@@ -156,7 +158,7 @@ def _is_split(cells: list[str], named: int) -> bool:
 
 
 def _is_note(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and len(cells) == 1
+    return cells[0].startswith(("#", "```")) and len(cells) == 1
 
 
 def _is_comment(row: Row) -> bool:

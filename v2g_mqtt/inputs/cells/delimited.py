@@ -7,15 +7,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, filled_rows, is_value
+from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, filled_rows, is_value, require_size
 from v2g_mqtt.inputs.text import line_error, read_any_text
 
 # In order of preference: a comma may also be a decimal mark.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 
 _SAMPLE_CHARACTERS = 50_000
-_DECLARED = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=([^"\w\n ])"?[ ,;\t]*\n', re.IGNORECASE)
 
 
 def read_delimited(path: Path) -> tuple[list[Row], str]:
@@ -25,15 +24,16 @@ def read_delimited(path: Path) -> tuple[list[Row], str]:
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         sample = text[:_SAMPLE_CHARACTERS]
-        separator = max(SEPARATORS, key=lambda separator: _fitness(path, sample, separator))
+        separator = max(SEPARATORS, key=lambda separator: _fitness(sample, separator))
+    require_size(path, text.count("\n"), text.count(separator))
     return filled_rows(path, _split(path, text, separator)), separator
 
 
-def _fitness(path: Path, sample: str, separator: str) -> tuple[bool, int]:
+def _fitness(sample: str, separator: str) -> tuple[bool, int]:
     """Only the right separator both splits the header and sets the numbers and dates free."""
     splits_names, values = False, 0
-    with suppress(InputError):
-        for _, cells in _split(path, sample, separator):
+    with suppress(csv.Error):
+        for cells in csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True):
             found = sum(is_value(cell.strip()) for cell in cells)
             splits_names |= len(cells) > 1 and not found
             values += found if len(cells) > 1 else 0
@@ -49,9 +49,7 @@ def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
                 raise line_error(path, line, 'a quote (") opens here and is not closed')
             yield Row(line, cells)
             line = reader.line_num + 1
-    except (csv.Error, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
+    except csv.Error:
         cause = (
             f"a cell is longer than {csv.field_size_limit():,} characters; is a quote left open?"
         )

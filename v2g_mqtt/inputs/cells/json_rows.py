@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, require_size
+from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, require_size, tidy
 from v2g_mqtt.inputs.text import line_error, open_text, read_any_text
 
 MAX_DEPTH = 32
@@ -22,7 +22,7 @@ class _Object(NamedTuple):
 
 def is_json(path: Path) -> bool:
     with open_text(path) as file:
-        return _OPENING.match(file.read(4096)) is not None
+        return path.suffix.lower() == ".json" or _OPENING.match(file.read(4096)) is not None
 
 
 def read_json_rows(path: Path) -> tuple[list[str], list[Row]]:
@@ -75,4 +75,4 @@ def _is_plain(value: object) -> bool:
 
 
 def _text(value: object) -> str:
-    return str(value).strip() if value is not None and _is_plain(value) else ""
+    return tidy(str(value)) if value is not None and _is_plain(value) else ""

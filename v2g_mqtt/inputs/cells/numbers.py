@@ -8,15 +8,13 @@ from typing import Literal
 DecimalMark = Literal[".", ","]
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "n/e", "#n/a", "nan", "nat", "null", "none"}
+_NUMBER = r"[-+]?(?=[{0}]?\d)(\d*|[1-9]\d{{0,2}}([{1} ']\d{{3}})+)([{0}]\d*)?([eE][-+]?\d+)?"
 _SPELLINGS: dict[DecimalMark, re.Pattern[str]] = {
-    mark: re.compile(
-        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?",
-        re.IGNORECASE | re.ASCII,
-    )
-    for mark, group in (((".", ",")), (",", "."))
+    ".": re.compile(_NUMBER.format(".", ","), re.ASCII),
+    ",": re.compile(_NUMBER.format(",", "."), re.ASCII),
 }
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ", "€$£")
+_TYPOGRAPHY = str.maketrans("−–\u2019", "--'", "€$£")
 
 
 def is_missing(cell: str) -> bool:

@@ -13,6 +13,7 @@ from v2g_mqtt.inputs.cells.numbers import is_ambiguous
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>""")
+_SHARED_TEXT = re.compile(rb't="s"[^<>]{0,200}>\s*<v>(\d{1,10})')
 
 
 def is_workbook(path: Path) -> bool:
@@ -61,11 +62,18 @@ def _require_modest(path: Path) -> None:
             )
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES:,} bytes")
-        cells = 0
-        for member in archive.infolist():
-            rows, columns = _extent(archive.read(member))
-            cells += rows * columns
-            require_size(path, rows, cells)
+        parts = [archive.read(member) for member in archive.infolist()]
+    extents = list(map(_extent, parts))
+    require_size(path, max(extents)[0], sum(rows * columns for rows, columns in extents))
+    if _shared_text_bytes(parts) > MAX_BYTES:
+        raise InputError(f"{path}: its cells hold more than the limit of {MAX_BYTES:,} bytes")
+
+
+def _shared_text_bytes(parts: list[bytes]) -> int:
+    """A text is stored once, and copied into every cell that uses it."""
+    sizes = [len(text) for part in parts for text in part.split(b"<si>")[1:]]
+    uses = (int(use[1]) for part in parts for use in _SHARED_TEXT.finditer(part))
+    return sum(sizes[index] for index in uses if index < len(sizes))
 
 
 def _extent(xml: bytes) -> tuple[int, int]:

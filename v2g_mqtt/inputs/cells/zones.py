@@ -8,9 +8,28 @@ from zoneinfo import ZoneInfo, available_timezones
 
 # Hours ahead of UTC. CST and IST are absent, since each stands for several zones.
 _ABBREVIATIONS = {
-    "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2,
-    "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
-    "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "JST": 9,
 }
 # A standard time and its summer time, and a place that keeps both.
 _SEASONAL = {
@@ -26,6 +45,7 @@ _SEASONAL = {
     "AEST/AEDT": "Australia/Sydney",
     "NZST/NZDT": "Pacific/Auckland",
 }
+_REGIONS = {"CET": "CET/CEST", "MEZ": "MEZ/MESZ", "EET": "EET/EEST", "WET": "WET/WEST"}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
 
 
@@ -44,10 +64,15 @@ def find_zone(name: str) -> tzinfo | None:
     return ZoneInfo(place) if place else None
 
 
+def find_region(name: str) -> tzinfo | None:
+    """Said of a whole file rather than of one time, CET and its neighbours include summer time."""
+    return find_zone(_REGIONS.get(name.strip().upper(), name))
+
+
 def zone_in_name(name: str) -> tzinfo | None:
     """The zone in a column's name, as in `MTU (CET/CEST)` or `start_utc`."""
     for bracketed in re.findall(r"[(\[]([^()\[\]]*)", name):
-        if zone := find_zone(bracketed):
+        if zone := find_region(bracketed):
             return zone
     return UTC if re.search("utc|gmt", name, re.IGNORECASE) else None
 

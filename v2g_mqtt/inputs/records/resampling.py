@@ -49,7 +49,8 @@ def resample(series: Series, step_s: float, steps: int) -> NDArray[np.float64]:
     repeated_area = areas[-1] - np.interp(end_s - period_s, edges_s, areas)
     area = np.interp(times_s - repeats * period_s, edges_s, areas) + repeats * repeated_area
     # Rounding undoes the noise of the running sum, so that equal prices stay equal.
-    return np.round(np.diff(area) / step_s, 12 - _digits(values))
+    means: NDArray[np.float64] = np.round(np.diff(area) / step_s, 12 - _digits(values))
+    return means
 
 
 def chosen_day(series: Series) -> date:

@@ -122,7 +122,9 @@ def _refuse_skipped_hour(reading: Reading, row: int, start: datetime, value: flo
     cause = f"the clocks skip {start:%Y-%m-%d %H:%M} in {start.tzinfo}"
     if not value:
         raise RowError(cause)
-    fix = f"if the file's clock never changes, set {reading.source.key('zone')} to its offset"
+    fix = (
+        "if the file's clock never changes, end the time column's name with its offset, as (UTC+1)"
+    )
     raise reading.table.error(reading.table.rows[row].line, f"{cause}, yet it has a value; {fix}")
 
 

@@ -20,7 +20,7 @@ from v2g_mqtt.inputs.records.source import (
 )
 from v2g_mqtt.inputs.records.time_columns import bare_name, find_times
 from v2g_mqtt.inputs.records.timeline import Timeline
-from v2g_mqtt.inputs.records.units import KILO, power_unit, seconds_per_unit
+from v2g_mqtt.inputs.records.units import KILO, lift_unit, power_unit, seconds_per_unit
 
 MAX_STAY_S = 366 * DAY_S
 MAX_ENERGY_KWH = 5000.0
@@ -69,9 +69,10 @@ def sessions_in(reading: Reading) -> Records:
     starts, ends = find_times(reading)
     if starts is None:
         raise reading.lacks("start")
-    if not any(stamp and stamp.time_s is not None for stamp in starts.stamps):
-        raise reading.lacks("start_time")
     ends = None if "duration" in reading.source.columns else ends
+    for times in filter(None, (starts, ends)):
+        if any(times.stamps) and all(stamp.time_s is None for stamp in times.stamps if stamp):
+            raise reading.lacks(f"{times.role}_time")
     timeline = Timeline(reading, starts, ends)
     stay_s = _stays_from_ends(timeline) if ends else _stays_from_durations(reading)
     energy_kwh = _energies(reading)
@@ -84,7 +85,7 @@ def sessions_in(reading: Reading) -> Records:
             records.append(Record(timeline.local(start), *figures, sites[index], stations[index]))
         except RowError as error:
             reading.skipped.append(Skipped(row.line, str(error)))
-    reading.require_some(len(records))
+    _require_most(reading)
     records.sort(key=lambda record: (record.start.timestamp(), record[1:]))
     _note_repeats(reading)
     return Records(reading, records)
@@ -142,6 +143,7 @@ def _energies(reading: Reading) -> Callable[[int], float]:
     column = reading.mapped("energy")
     if column is None:
         column = reading.only("energy", energy_columns(reading.table.header))
+    lift_unit(reading.table, column)
     cells, numbers = reading.table.cells(column), reading.numbers(column)
     reading.unit = reading.source.unit or _energy_unit(reading, column, numbers)
     scale = KILO[reading.unit.removesuffix("h")]
@@ -177,6 +179,17 @@ def _labels(reading: Reading, role: str) -> list[str]:
         return [""] * len(reading.table.rows)
     cells = reading.table.cells(reading.use(role, column))
     return ["" if is_missing(cell) else cell for cell in cells]
+
+
+def _require_most(reading: Reading) -> None:
+    """If most rows fail, the fault lies in how they are read, and the rest cannot be trusted."""
+    skipped, rows = reading.skipped, reading.table.rows
+    if len(skipped) * 2 > len(rows):
+        line, reason = skipped[0]
+        cause = (
+            f"{reason}; {len(skipped):,} of {len(rows):,} rows cannot be used, which is too many"
+        )
+        raise reading.table.error(line, cause)
 
 
 def _note_repeats(reading: Reading) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.grid import tidy
 from v2g_mqtt.inputs.cells.json_rows import is_json, read_json_rows
 from v2g_mqtt.inputs.cells.numbers import DecimalMark, is_missing
 from v2g_mqtt.inputs.cells.stamps import DateOrder
@@ -68,7 +69,7 @@ class Reading:
         name = self.source.columns.get(role)
         if name is None:
             return None
-        return self.use(role, _named(self.table, name, self.source.key(f"columns.{role}")))
+        return self.use(role, _named(self.table, tidy(name), self.source.key(f"columns.{role}")))
 
     def only(self, role: str, candidates: list[int]) -> int:
         """The one column that can play a role."""
@@ -148,8 +149,8 @@ def cached(read: Callable[[Source], T]) -> Callable[[Source], T]:
 
 
 def _where(table: Table, name: str, value: str, key: str) -> Table:
-    column = _named(table, name, key)
-    if rows := [row for row in table.rows if row.cells[column].casefold() == value.casefold()]:
+    column, wanted = _named(table, name, key), tidy(value).casefold()
+    if rows := [row for row in table.rows if row.cells[column].casefold() == wanted]:
         return replace(table, rows=rows)
     values = listed([cell for cell, _ in Counter(table.cells(column)).most_common()])
     raise InputError(f"{table.path}: {key} leaves no row; {name!r} is {values}, never {value!r}")

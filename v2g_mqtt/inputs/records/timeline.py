@@ -5,7 +5,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from v2g_mqtt.inputs.cells.stamps import date_in_order
-from v2g_mqtt.inputs.cells.zones import common_zone, find_zone
+from v2g_mqtt.inputs.cells.zones import common_zone, find_region
 from v2g_mqtt.inputs.records.date_order import settle_order
 from v2g_mqtt.inputs.records.source import Reading, RowError, listed, unreadable
 from v2g_mqtt.inputs.records.time_columns import TimeColumn
@@ -73,7 +73,7 @@ def clock_shift_s(moment: datetime) -> float:
 def _local_zone(reading: Reading, starts: TimeColumn) -> tzinfo | None:
     """The zone whose midnight begins a day."""
     if reading.source.zone:
-        return find_zone(reading.source.zone)
+        return find_region(reading.source.zone)
     zones = list(dict.fromkeys(filter(None, starts.zones)))
     if zone := common_zone(zones):
         return zone

@@ -2,9 +2,8 @@
 
 import re
 
-from v2g_mqtt.inputs.cells.numbers import parse_number
 from v2g_mqtt.inputs.records.source import Kind, Reading
-from v2g_mqtt.inputs.records.units import KILO, PER_KWH, power_unit, price_unit
+from v2g_mqtt.inputs.records.units import KILO, PER_KWH, lift_unit, power_unit, price_unit
 from v2g_mqtt.inputs.table import Table, words
 
 NAMES: dict[Kind, re.Pattern[str]] = {
@@ -21,6 +20,7 @@ def find_values(reading: Reading) -> int:
     column = reading.mapped("value")
     if column is None:
         column = reading.only("value", _candidates(reading))
+    lift_unit(reading.table, column)
     reading.unit = reading.source.unit or _unit(reading, column)
     return column
 
@@ -28,20 +28,20 @@ def find_values(reading: Reading) -> int:
 def _candidates(reading: Reading) -> list[int]:
     table, kind = reading.table, reading.source.kind
     taken = set(reading.columns.values())
-    names = {
-        column: words(name)
-        for column, name in enumerate(table.header)
-        if name and name not in taken and _has_numbers(table, column)
-    }
+    names = {c: words(name) for c, name in enumerate(table.header) if name and name not in taken}
+    filled = {column for column in names if _has_numbers(table, column)}
     named = [column for column, name in names.items() if NAMES[kind].search(name)]
+    named = [column for column in named if column in filled] or named
     preferred = [column for column in named if _PREFERRED[kind] in names[column]]
     # A column that is named for another kind is never taken unasked.
-    plain = [c for c, name in names.items() if not any(p.search(name) for p in NAMES.values())]
+    plain = [
+        c for c in sorted(filled) if not any(other.search(names[c]) for other in NAMES.values())
+    ]
     return preferred or named or plain
 
 
 def _has_numbers(table: Table, column: int) -> bool:
-    return any(parse_number(row.cells[column]) is not None for row in table.rows)
+    return any(re.match(r"\W{0,3}\d", row.cells[column]) for row in table.rows)
 
 
 def _unit(reading: Reading, column: int) -> str:
