@@ -6,13 +6,15 @@ from functools import cached_property
 from random import Random
 from typing import TypeVar
 
+from anyio.to_thread import run_sync
+
 from v2g_mqtt.actors.books import Books, Record
 from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.topics import check_name
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.local import LocalClock
-from v2g_mqtt.clock.signal import Signal
+from v2g_mqtt.clock.signal import sleep_until
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.world.mobility import Placed
 
@@ -29,6 +31,7 @@ class Stage:
     traffic: Traffic
     books: Books
     record: Record
+    real_time: bool = False
 
 
 class Actor:
@@ -48,7 +51,7 @@ class Actor:
         self.bus = Bus(stage.site, self.clock, stage.traffic)
         self.books = stage.books
         self.record = stage.record
-        self._streams = stage.streams
+        self._stage = stage
 
     async def run(self) -> None:
         """Starts when the market opens, at time 0. The run ends when every actor's has returned.
@@ -70,14 +73,18 @@ class Actor:
 
     @cached_property
     def random(self) -> Random:
-        return self._streams.python(f"actor/{self.name}")
+        return self._stage.streams.python(f"actor/{self.name}")
 
     async def sleep_until(self, until_s: float) -> None:
-        await Signal(self.clock).wait(until_s)
+        await sleep_until(self.clock, until_s)
 
     async def compute(self, solver: Callable[[], T], duration_s: float) -> T:
-        """Run a solver that takes `duration_s` of emulated time, however long it really takes."""
+        """Run a solver that takes `duration_s` of emulated time.
+
+        In real time it may take longer, and has a thread so that messages go on. So it must
+        not read what handlers change.
+        """
         done_s = self.now_s + duration_s
-        result = solver()
+        result = await run_sync(solver) if self._stage.real_time else solver()
         await self.sleep_until(done_s)
         return result

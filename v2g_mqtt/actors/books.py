@@ -1,6 +1,6 @@
 """A run's books. Parties write in them and never read them; a broken one is a bug."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import fsum, isclose
 from typing import Any, NamedTuple
 
@@ -47,11 +47,32 @@ class Books:
         self._unsettled_kwh: dict[tuple[str, int], float] = {}
         self._accounts: dict[tuple[str, str, int], tuple[float, float]] = {}
         self._checks = dict.fromkeys(("energy", "settlement", "payments", "limits"), True)
+        self._real_chargers: set[str] = set()
+        self._guests: set[str] = set()
+        self._breaks: dict[str, str] | None = None
+
+    @property
+    def breaks(self) -> list[str]:
+        """The first break of each book, in a run that goes on after one."""
+        return list((self._breaks or {}).values())
 
     @property
     def unsettled_kwh(self) -> float:
         """Energy that was metered, either way, and that no operator has settled."""
         return fsum(map(abs, self._unsettled_kwh.values()))
+
+    def expect_hardware(self, chargers: Collection[str]) -> None:
+        """Real devices take part. A wrong one can break a book, which must not stop the others."""
+        self._real_chargers.update(chargers)
+        self._breaks = {}
+
+    def mirror(self, vehicle: str, energy_kwh: float) -> None:
+        """An emulated battery has followed a real charger's power.
+
+        That is only an estimate of the real meter, so the vehicle's own accounts no longer count.
+        """
+        self._guests.add(vehicle)
+        self._metered_kwh += energy_kwh
 
     def add_battery(self, vehicle: str, battery: Battery) -> None:
         self._batteries[vehicle] = battery
@@ -61,13 +82,25 @@ class Books:
 
     def check(self, book: str, holds: bool, otherwise: str) -> None:
         """Fail the run unless an invariant holds. A scheme may name a book of its own."""
-        self._checks[book] = holds
-        if not holds:
-            raise RunError(f"the {book} book broke at {self._clock.now_s:.3f} s: {otherwise}")
+        self._checks[book] = holds and self._checks.get(book, True)
+        if holds:
+            return
+        cause = f"the {book} book broke at {self._clock.now_s:.3f} s: {otherwise}"
+        if self._breaks is None:
+            raise RunError(cause)
+        self._breaks.setdefault(book, cause)
 
     def meter(self, charger: str, reading: Meter) -> None:
-        """A charger has taken a reading."""
+        """An emulated charger has taken a reading."""
         self._metered_kwh += reading.energy_kwh
+        self._enter(charger, reading)
+
+    def witness(self, charger: str, reading: Meter) -> None:
+        """An operator has got a new reading. From a real charger, that is the first news of it."""
+        if charger in self._real_chargers:
+            self._enter(charger, reading)
+
+    def _enter(self, charger: str, reading: Meter) -> None:
         if reading.energy_kwh:
             self._unsettled_kwh[charger, reading.serial] = reading.energy_kwh
         self._record(
@@ -98,6 +131,8 @@ class Books:
 
         An entry may stay alone: the other side's news of the deal can be lost with a connection.
         """
+        if party in self._guests:
+            return
         name = f"deal {deal} between {party} and {counterparty}"
         self.check(
             "payments", (party, counterparty, deal) not in self._accounts, f"{name} was paid twice"

@@ -32,8 +32,9 @@ class Charger(Actor):
     ) -> None:
         """`safe_power_kw` flows whenever a vehicle is plugged in and no setpoint holds."""
         super().__init__(stage, name, Fixed(station.place))
-        self._operator = operator
-        self._safe_power_kw = safe_power_kw
+        self.station = station
+        self.operator = operator
+        self.safe_power_kw = safe_power_kw
         self._sessions: dict[int, _Session] = {}
         self._session_of: dict[Cable, _Session] = {}
         self._serial = 0
@@ -68,7 +69,7 @@ class Charger(Actor):
         self._read(session, "unplugged")
 
     def _on_setpoint(self, sender: str, setpoint: Setpoint) -> None:
-        if sender != self._operator:
+        if sender != self.operator:
             self.bus.drop_malformed(f"a setpoint from {sender}, who is not the operator")
             return
         session = self._sessions.get(setpoint.session)
@@ -87,7 +88,7 @@ class Charger(Actor):
             self.clock.call_at(session.cable.flow_ends_s, self._report, (session, setpoint))
         else:
             self._report((session, setpoint))
-        if self._safe_power_kw:
+        if self.safe_power_kw:
             self.clock.call_at(setpoint.expires_s, self._expire, (session, setpoint))
 
     def _report(self, order: tuple[_Session, Setpoint]) -> None:
@@ -101,8 +102,8 @@ class Charger(Actor):
             self._fall_back(session)
 
     def _fall_back(self, session: _Session) -> None:
-        if self._safe_power_kw and not self._closed:
-            session.cable.start(self.now_s, self._safe_power_kw, inf)
+        if self.safe_power_kw and not self._closed:
+            session.cable.start(self.now_s, self.safe_power_kw, inf)
 
     def _end_flow(self, session: _Session) -> None:
         session.cable.stop(self.now_s)
@@ -133,12 +134,12 @@ class Charger(Actor):
     def _send(self, attempt: tuple[Meter, float]) -> None:
         reading, wait_s = attempt
         if reading.serial in self._unacknowledged:
-            self.bus.send(reading, self._operator)
+            self.bus.send(reading, self.operator)
             retry = (reading, min(2 * wait_s, MAX_RESEND_S))
             self.clock.call_at(self.now_s + wait_s, self._send, retry)
 
     def _on_ack(self, sender: str, ack: MeterAck) -> None:
-        if sender == self._operator:
+        if sender == self.operator:
             self._unacknowledged.discard(ack.round)
         else:
             self.bus.drop_malformed(f"an acknowledgement from {sender}, who is not the operator")

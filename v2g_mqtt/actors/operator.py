@@ -81,6 +81,7 @@ class Operator(Actor):
         self.bus.send(MeterAck(reading.serial), sender)
         if not self._serials[sender].add(reading.serial):
             return
+        self.books.witness(sender, reading)
         if reading.event in ("setpoint", "safe"):
             self.on_metered(sender, reading)
         elif reading.serial > self._newest_serial.get((sender, reading.vehicle), 0):

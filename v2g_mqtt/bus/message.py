@@ -17,6 +17,8 @@ Count = Annotated[int, Field(ge=0, le=2**53)]
 Real = Annotated[float, Field(ge=-1e15, le=1e15)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 
+_SMALL_PAYLOAD_BYTES = 256
+
 
 class MalformedError(ValueError):
     """The sender's payload is not a valid message."""
@@ -87,8 +89,14 @@ codec_for: Callable[..., Codec[Any]] = cache(Codec)
 def unpack(payload: bytes) -> tuple[Any, ...]:
     """The payload's array, whose first item is a type code."""
     try:
+        if len(payload) > _SMALL_PAYLOAD_BYTES:
+            # Unpacking allocates each array at its claimed length. Skipping allocates nothing,
+            # and fails on nested claims that the bytes cannot fill.
+            scout = msgpack.Unpacker()
+            scout.feed(payload)
+            scout.skip()
         array = msgpack.unpackb(payload, use_list=False)
-    except (ValueError, TypeError, OverflowError) as error:
+    except (ValueError, TypeError, OverflowError, msgpack.OutOfData) as error:
         raise MalformedError(f"not msgpack ({type(error).__name__})") from None
     if type(array) is not tuple or not array or type(array[0]) is not int:
         raise MalformedError("not an array that starts with a type code")

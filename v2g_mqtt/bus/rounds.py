@@ -78,10 +78,14 @@ class Inbox(Generic[M]):
 class Board(Generic[M]):
     """Each sender's newest message. One from an older round is counted as late and dropped."""
 
-    __slots__ = ("_bus", "_signal", "latest")
+    __slots__ = ("_bus", "_role", "_signal", "latest")
 
-    def __init__(self, bus: Bus, message_type: type[M], *, broadcast: bool = False) -> None:
+    def __init__(
+        self, bus: Bus, message_type: type[M], role: str = "", *, broadcast: bool = False
+    ) -> None:
+        """Only senders whose name starts with `role`, such as "grid-", may write on it."""
         self.latest: dict[str, M] = {}
+        self._role = role
         self._bus = bus
         self._signal = Signal(bus.clock)
         bus.on(message_type, self._receive, broadcast=broadcast)
@@ -92,7 +96,9 @@ class Board(Generic[M]):
 
     def _receive(self, sender: str, message: M) -> None:
         known = self.latest.get(sender)
-        if known is None or message.round > known.round:
+        if known is None and not sender.startswith(self._role):
+            self._bus.drop_malformed(f"a {message.kind} from {sender}, who may not send one")
+        elif known is None or message.round > known.round:
             self.latest[sender] = message
             self._signal.notify()
         elif message.round < known.round:

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from v2g_mqtt.cli import runs, scenarios
+from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, watch
 from v2g_mqtt.errors import InputError, RunError
 
 app = typer.Typer(
@@ -18,6 +18,11 @@ app.command()(scenarios.init)
 app.command()(runs.run)
 app.command()(runs.solve)
 app.command()(runs.report)
+app.command()(inspect.inspect)
+app.command()(probe.probe)
+app.command()(live.live)
+app.command()(watch.watch)
+app.add_typer(devices.app, name="device")
 
 
 def main() -> None:

@@ -32,10 +32,11 @@ def show_results(run: Run) -> None:
     console.print(_metrics_table(run))
     lines = [f"Solved in {summary.wall_s:.2f} s."]
     if run.emulated:
+        books = "balance" if all(summary.checks.values()) else "are broken"
         lines = [
             ", ".join(f"{value} {label}" for label, value in text.network_facts(summary).items()),
             f"{text.number(summary.emulated_s)} s emulated in {summary.wall_s:.2f} s;"
-            f" the books balance; digest {str(summary.digest)[:16]}",
+            f" the books {books}; digest {str(summary.digest)[:16]}",
         ]
     for line in lines:
         console.print(line, soft_wrap=True)

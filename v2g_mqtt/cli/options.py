@@ -22,6 +22,13 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The folder for results; a new one under runs/ by default."),
 ]
+PasswordFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The broker's password; else V2G_BROKER_PASSWORD holds it."),
+]
+CaFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Trust the broker by these PEM certificates.")
+]
 
 
 def load(source: str, assignments: list[str] | None, flags: dict[str, Any]) -> "Scenario":

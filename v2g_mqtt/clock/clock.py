@@ -35,6 +35,10 @@ class Clock:
     def call_at(self, at_s: float, callback: Callable[[T], object], argument: T) -> None:
         heappush(self._events, (at_s, next(self._order), callback, argument))
 
+    @property
+    def next_event_s(self) -> float:
+        return self._events[0][0] if self._events else inf
+
     def step(self) -> bool:
         """Jump to the next event and run it. False if there is none."""
         if not self._events:

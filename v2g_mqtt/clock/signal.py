@@ -26,3 +26,7 @@ class Signal:
         waiter, self._waiter = self._waiter, None
         if waiter is not None and not waiter.done():
             waiter.set_result(None)
+
+
+async def sleep_until(scheduler: Scheduler, until_s: float) -> None:
+    await Signal(scheduler).wait(until_s)

@@ -1,11 +1,11 @@
-"""Wires a scheme's actors to a network and a broker, and plays them in virtual time.
+"""Wires a scheme's actors to a network and a broker, and plays them.
 
 A run has three parts. Clients connect in a warm-up before time 0, so that no network moves the
 market's clock. The actors run from time 0. A wind-down then lets the last messages through.
 """
 
 import gc
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from random import Random
@@ -15,8 +15,10 @@ import anyio
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.books import Books
+from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.signal import sleep_until
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, StallError, run_virtual
 from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, schedule_crashes
@@ -25,7 +27,7 @@ from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.network.faults import NetworkFault
 from v2g_mqtt.network.models import open_network
 from v2g_mqtt.network.network import Host
-from v2g_mqtt.pipes import Link
+from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.results.deliveries import DeliveryLog
 from v2g_mqtt.results.summary import NetworkSummary
 from v2g_mqtt.results.tables import Tables
@@ -37,11 +39,14 @@ Progress = Callable[[float], None]
 Tap = Callable[[Link, int], Link]
 
 MAX_VEHICLES_ON_THE_BUS = 1_000_000
-WARM_UP_S = 30.0  # And four round trips.
-CONNECT_SPREAD_S = 10.0
-WIND_DOWN_LIMIT_S = 600.0
 _STEPS_PER_CLIENT_AND_INSTANT = 2000
 _PROGRESS_REPORTS = 200
+
+
+class Timing(NamedTuple):
+    warm_up_s: float = 30.0  # And four round trips. Clients connect in its first third.
+    wind_down_s: float = 600.0  # At most.
+    real_time: bool = False
 
 
 class Outcome(NamedTuple):
@@ -50,106 +55,130 @@ class Outcome(NamedTuple):
     checks: dict[str, bool]
     network: NetworkSummary
     warnings: list[str]
+    refused: dict[str, int]
+    speed: float | None = None
 
 
 class Emulator:
-    def __init__(self, scheme: Scheme[Any], tables: Tables) -> None:
-        self._scheme = scheme
-        self._scenario: Scenario = scheme.scenario
-        scenario = self._scenario
+    """`run` does it all in virtual time. A live run calls the steps itself."""
+
+    def __init__(
+        self,
+        scheme: Scheme[Any],
+        tables: Tables,
+        clock: Clock | None = None,
+        timing: Timing = Timing(),  # noqa: B008
+    ) -> None:
+        scenario: Scenario = scheme.scenario
         if scenario.fleet.vehicles > MAX_VEHICLES_ON_THE_BUS:
             raise InputError(
                 f"fleet.vehicles is {scenario.fleet.vehicles:,}, and a run takes at most"
                 f" {MAX_VEHICLES_ON_THE_BUS:,}; `v2g solve` takes more"
             )
-        self.clock = clock = Clock()
+        self.scheme = scheme
+        self.scenario = scenario
+        self.clock = clock = clock or Clock()
+        self.actors: list[Actor] = []
+        self.warnings: list[str] = []
+        self._timing = timing
         self._deliveries = DeliveryLog(tables)
-        self._stage = Stage(
-            scenario.site,
-            clock,
-            scheme.streams,
-            Traffic(clock, self._deliveries.add, tables.add),
-            Books(clock, tables.add),
-            tables.add,
+        traffic, books = Traffic(clock, self._deliveries.add, tables.add), Books(clock, tables.add)
+        self.stage = Stage(
+            scenario.site, clock, scheme.streams, traffic, books, tables.add, timing.real_time
         )
         link_faults = [fault for fault in scenario.faults if isinstance(fault, NetworkFault)]
-        self._network = open_network(
+        self.network = open_network(
             scenario.network, link_faults, scenario.area, clock, scheme.streams, tables.add
         )
-        clock.now_s = -(WARM_UP_S + 4 * self._network.round_trip_s)
-        self._broker = BrokerHost(scenario.mqtt.broker, clock, self._faults(BrokerRestart))
-        self._actors: list[Actor] = []
+        clock.now_s = -(timing.warm_up_s + 4 * self.network.round_trip_s)
+        self.broker = BrokerHost(scenario.mqtt.broker, clock, self._faults(BrokerRestart))
+        self._clients = 0
+        self._spread = scheme.streams.python("connect")
+        self._market: anyio.CancelScope | None = None
+        self._stopped = False
         self._running: dict[str, Coroutine[Any, Any, None]] = {}
-        self._warnings: list[str] = []
 
     def run(self, progress: Progress | None = None, tap: Tap | None = None) -> Outcome:
-        with _collector_held_back() as freeze:
-            self._actors = list(self._scheme.cast(self._stage))
-            self._connect(tap)
-            self._schedule(progress)
-            freeze()
-            steps = MAX_STEPS_PER_INSTANT + _STEPS_PER_CLIENT_AND_INSTANT * len(self._actors)
-            try:
-                return run_virtual(self.clock, self._play, steps, self._stalled)
-            except BaseExceptionGroup as group:
-                error = _first_leaf(group)
-                raise error from error.__cause__
+        with collector_held_back(), first_error():
+            self.connect(list(self.scheme.cast(self.stage)), self.broker, tap=tap)
+            if progress:
+                self.report_progress(progress)
+            steps = MAX_STEPS_PER_INSTANT + _STEPS_PER_CLIENT_AND_INSTANT * len(self.actors)
+            return run_virtual(self.clock, self.play, steps, self._stalled)
 
-    def _faults(self, kind: type[F]) -> list[F]:
-        return [fault for fault in self._scenario.faults if isinstance(fault, kind)]
-
-    def _connect(self, tap: Tap | None) -> None:
-        streams, clock = self._stage.streams, self.clock
-        if len({actor.name for actor in self._actors}) < len(self._actors):
+    def connect(
+        self,
+        actors: Sequence[Actor],
+        server: Server,
+        guests: Sequence[Host] = (),
+        tap: Tap | None = None,
+    ) -> list[Link]:
+        """Put the actors on the network, and return links for the guests, who are not ours."""
+        if len({actor.name for actor in actors}) < len(actors):
             raise RunError("the scheme gave two actors the same name")
-        hosts = [Host(actor.name, actor.place, actor.wired) for actor in self._actors]
-        links = self._network.attach(hosts, self._broker)
-        duplicates, spread = self._faults(Duplicates), streams.python("connect")
-        for index, (actor, link) in enumerate(zip(self._actors, links, strict=True)):
+        hosts = [Host(actor.name, actor.place, actor.wired) for actor in actors]
+        links = self.network.attach([*hosts, *guests], server)
+        duplicates = self._faults(Duplicates)
+        for index, (actor, link) in enumerate(zip(actors, links, strict=False)):
             if tap:
                 link = tap(link, index)
             if duplicates:
-                random = streams.python(f"duplicates/{actor.name}")
-                link = DuplicatingLink(link, duplicates, clock, random)
-            backoff = _LazyStream(streams, actor.name)
-            actor.bus.attach(link, self._scenario.mqtt.keep_alive_s, backoff.draw)
-            connect_s = clock.now_s + CONNECT_SPREAD_S * spread.random()
-            actor.clock.call_at(connect_s, type(actor.bus).connect, actor.bus)
+                random = self.stage.streams.python(f"duplicates/{actor.name}")
+                link = DuplicatingLink(link, duplicates, self.clock, random)
+            self.join(actor, link)
+        self._clients += len(guests)
+        schedule_crashes(self._faults(Crash), actors, self.clock)
+        return links[len(actors) :]
 
-    def _schedule(self, progress: Progress | None) -> None:
-        crashes = self._faults(Crash)
-        schedule_crashes(crashes, self._actors, self.clock)
-        self.clock.call_at(0.0, Emulator._note_absentees, self)
-        if progress:
-            self._report_progress(progress)
+    def join(self, actor: Actor, link: Link) -> None:
+        self.actors.append(actor)
+        self._clients += 1
+        backoff = _LazyStream(self.stage.streams, actor.name)
+        actor.bus.attach(link, self.scenario.mqtt.keep_alive_s, backoff.draw)
+        connect_s = self.clock.now_s + self._timing.warm_up_s / 3 * self._spread.random()
+        actor.clock.call_at(connect_s, Bus.connect, actor.bus)
 
-    def _report_progress(self, progress: Progress) -> None:
-        now_s, duration_s = self.clock.now_s, self._scheme.duration_s
+    def report_progress(self, progress: Progress) -> None:
+        now_s, duration_s = self.clock.now_s, self.scheme.duration_s
         progress(min(max(now_s / duration_s, 0.0), 1.0))
         if now_s < duration_s:
             next_s = max(now_s, 0.0) + duration_s / _PROGRESS_REPORTS
-            self.clock.call_at(next_s, self._report_progress, progress)
+            self.clock.call_at(next_s, self.report_progress, progress)
 
-    def _note_absentees(self) -> None:
-        if absent := [actor.name for actor in self._actors if not actor.bus.ready]:
-            self._warnings.append(
-                f"{len(absent):,} of {len(self._actors):,} clients had not reached the broker"
-                f" when the market opened: {name_some(absent)}."
-            )
-
-    async def _play(self) -> Outcome:
+    async def play(self) -> Outcome:
+        gc.freeze()
         async with anyio.create_task_group() as services:
-            await services.start(self._broker.serve)
-            await anyio.sleep_until(0.0)
+            await services.start(self.broker.serve)
             services.start_soon(self._watch)
-            async with anyio.create_task_group() as market:
-                for actor in self._actors:
-                    if type(actor).run is not Actor.run:
-                        market.start_soon(self._live, actor, name=actor.name)
+            await self._open_market()
             await self._wind_down()
             outcome = self._seal()
             services.cancel_scope.cancel()
         return outcome
+
+    def stop(self) -> None:
+        """Close the market now. The run still winds down and gives its outcome."""
+        self._stopped = True
+        if self._market:
+            self._market.cancel()
+
+    def _faults(self, kind: type[F]) -> list[F]:
+        return [fault for fault in self.scenario.faults if isinstance(fault, kind)]
+
+    async def _open_market(self) -> None:
+        async with anyio.create_task_group() as market:
+            self._market = market.cancel_scope
+            if self._stopped:
+                return
+            await sleep_until(self.clock, 0.0)
+            if absent := [actor.name for actor in self.actors if not actor.bus.ready]:
+                self.warnings.append(
+                    f"{len(absent):,} of {len(self.actors):,} clients had not reached the broker"
+                    f" when the market opened: {name_some(absent)}."
+                )
+            for actor in self.actors:
+                if type(actor).run is not Actor.run:
+                    market.start_soon(self._live, actor, name=actor.name)
 
     async def _live(self, actor: Actor) -> None:
         await actor.sleep_until(0.0)  # Longer for one that has crashed.
@@ -161,9 +190,9 @@ class Emulator:
         del self._running[actor.name]
 
     async def _watch(self) -> None:
-        back_s = max((fault.at_s + fault.duration_s for fault in self._faults(Crash)), default=0.0)
-        await anyio.sleep_until(back_s + self._scheme.limit_s)
-        if self._running:
+        back_s = max((fault.end_s for fault in self._faults(Crash)), default=0.0)
+        await sleep_until(self.clock, back_s + self.scheme.limit_s)
+        if self._running and not self._stopped:
             raise self._stalled("its time limit has passed")
 
     def _stalled(self, cause: str) -> StallError:
@@ -172,28 +201,30 @@ class Emulator:
         )
 
     async def _wind_down(self) -> None:
-        await anyio.sleep(2 * self._network.round_trip_s + 0.001)  # Not 0 on the ideal link.
-        for actor in self._actors:
+        clock = self.clock
+        if not self._stopped:  # The millisecond lets the ideal link's last messages through.
+            await sleep_until(clock, clock.now_s + 2 * self.network.round_trip_s + 0.001)
+        for actor in self.actors:
             try:
                 actor.close()
             except Exception as error:
                 raise actor.clock.blame(error)  # noqa: B904
-        limit_s = self.clock.now_s + WIND_DOWN_LIMIT_S
-        busy = self._actors
-        while (busy := [actor for actor in busy if not actor.idle]) and self.clock.now_s < limit_s:
-            await anyio.sleep(1.0)
+        limit_s = clock.now_s + self._timing.wind_down_s
+        while clock.now_s < limit_s and not all(actor.idle for actor in self.actors):
+            await sleep_until(clock, clock.now_s + min(1.0, self._timing.wind_down_s / 10))
 
     def _seal(self) -> Outcome:
-        traffic = self._stage.traffic
-        digest = traffic.seal()
-        self._network.close()
-        warnings = self._network.warnings() + self._warnings
+        traffic, books = self.stage.traffic, self.stage.books
+        digest, checks = traffic.seal(), books.close()
+        self.network.close()
+        warnings = self.network.warnings() + self.warnings
+        warnings += [f"With real devices, {cause}." for cause in books.breaks]
         if traffic.first_malformed:
             warnings.append(f"The first malformed message was {traffic.first_malformed}.")
-        if missed := [fault for fault in self._scenario.faults if fault.at_s > self.clock.now_s]:
+        if missed := [fault for fault in self.scenario.faults if fault.at_s > self.clock.now_s]:
             warnings.append(f"The run ended before the {missed[0].kind} at {missed[0].at_s:g} s.")
         network = NetworkSummary(
-            clients=len(self._actors),
+            clients=self._clients,
             published=traffic.published,
             delivered=traffic.delivered,
             late=traffic.late,
@@ -201,7 +232,7 @@ class Emulator:
             disconnects=traffic.disconnects,
             delay_ms=self._deliveries.statistics(),
         )
-        return Outcome(digest, self.clock.now_s, self._stage.books.close(), network, warnings)
+        return Outcome(digest, self.clock.now_s, checks, network, warnings, refused={})
 
 
 class _LazyStream:
@@ -220,18 +251,24 @@ class _LazyStream:
 
 
 @contextmanager
-def _collector_held_back() -> Iterator[Callable[[], None]]:
+def collector_held_back() -> Iterator[None]:
     """A fleet is millions of lasting objects, and scanning them would take most of the run."""
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000, *thresholds[1:])
     try:
-        yield gc.freeze
+        yield
     finally:
         gc.unfreeze()
         gc.set_threshold(*thresholds)
 
 
-def _first_leaf(error: BaseException) -> BaseException:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
-    return error
+@contextmanager
+def first_error() -> Iterator[None]:
+    """Raise the first error of a task group as itself. The others only follow from it."""
+    try:
+        yield
+    except BaseExceptionGroup as group:
+        error: BaseException = group
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        raise error from error.__cause__

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from random import Random
 
-import anyio
 from anyio.abc import TaskStatus
 
 from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.signal import sleep_until
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.mqtt.brokers import BrokerName, open_broker
 from v2g_mqtt.pipes import Endpoint, Link, Pipe, Server
@@ -36,13 +36,13 @@ class BrokerHost:
         for fault in self._restarts:
             if fault.at_s > self._clock.now_s:
                 await self._serve_until(fault.at_s)
-            await anyio.sleep_until(fault.at_s + fault.duration_s)
+            await sleep_until(self._clock, fault.end_s)
         await self._serve_until(float("inf"))
 
     async def _serve_until(self, end_s: float) -> None:
         async with open_broker(self._name, self._clock) as self._broker:
             try:
-                await anyio.sleep_until(end_s)
+                await sleep_until(self._clock, end_s)
             finally:
                 self._broker = None
 
@@ -66,7 +66,7 @@ def schedule_crashes(crashes: Iterable[Crash], actors: Sequence[Actor], clock: C
         for pattern in fault.actors:
             for actor in _matching(pattern, actors):
                 clock.call_at(fault.at_s, crash, actor)
-                clock.call_at(fault.at_s + fault.duration_s, restart, actor)
+                clock.call_at(fault.end_s, restart, actor)
 
 
 def _matching(pattern: str, actors: Sequence[Actor]) -> list[Actor]:
@@ -90,9 +90,7 @@ class DuplicatingLink:
     def strikes(self) -> bool:
         now_s = self.clock.now_s
         return any(
-            fault.at_s <= now_s < fault.at_s + fault.duration_s
-            and self.random.random() < fault.share
-            for fault in self.faults
+            fault.holds(now_s) and self.random.random() < fault.share for fault in self.faults
         )
 
 

@@ -1,14 +1,15 @@
 """From a scenario to a finished folder."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from math import isfinite
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from v2g_mqtt.emulation.catalogue import find_scheme
-from v2g_mqtt.emulation.emulator import Emulator, Progress
+from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
 from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.network.capture import Capture
@@ -17,6 +18,8 @@ from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.schemes.scheme import Scheme
+
+Prepare = Callable[[Scheme[Any], Tables], AbstractContextManager[Callable[[], Outcome]]]
 
 
 def run_scenario(
@@ -27,18 +30,28 @@ def run_scenario(
     progress: Progress | None = None,
     pcap: Path | None = None,
 ) -> Run:
-    """Play the scenario over the bus, beside its reference."""
-    with claim(folder, dump_scenario(scenario)), ExitStack() as files:
+    """Play the scenario over the bus in virtual time, beside its reference."""
+
+    @contextmanager
+    def prepare(scheme: Scheme[Any], tables: Tables) -> Iterator[Callable[[], Outcome]]:
+        emulator = Emulator(scheme, tables)
+        with Capture(pcap, emulator.clock) if pcap else nullcontext() as capture:
+            yield partial(emulator.run, progress, capture.tap if capture else None)
+
+    return record_run(scenario, folder, prepare, report)
+
+
+def record_run(scenario: Scenario, folder: Path, prepare: Prepare, report: bool) -> Run:
+    """`prepare` comes before the reference, which can be slow, so that it can refuse quickly."""
+    with claim(folder, dump_scenario(scenario)):
         scheme = find_scheme(scenario.scheme)(scenario)
         with _tables(folder) as tables:
-            emulator = Emulator(scheme, tables)
-            tap = files.enter_context(Capture(pcap, emulator.clock)).tap if pcap else None
-            reference = _solve(scheme, folder)
-            start_s = perf_counter()
-            outcome = emulator.run(progress, tap)
-            wall_s = perf_counter() - start_s
+            with prepare(scheme, tables) as play:
+                reference = _solve(scheme, folder)
+                start_s = perf_counter()
+                outcome = play()
+                wall_s = perf_counter() - start_s
             metrics = _checked(scheme, scheme.measure(tables))
-        files.close()
         summary = Summary(
             scenario=scenario.name,
             seed=scenario.seed,

@@ -15,6 +15,10 @@ class ProtocolError(ValueError):
     """The peer broke the protocol. Its connection must be closed."""
 
 
+class OversizeError(ProtocolError):
+    """A packet claims more bytes than the limit. It is refused before they arrive."""
+
+
 class ProtocolLevelError(ProtocolError):
     """The peer speaks another version of MQTT, and is owed a CONNACK that says so."""
 
@@ -43,7 +47,7 @@ class Parser:
             else:
                 body, end = _find_body(data, start)
             if end - start > self._max_packet_bytes:
-                raise ProtocolError(f"a packet is over the limit of {self._max_packet_bytes} bytes")
+                raise OversizeError(f"a packet is over the limit of {self._max_packet_bytes} bytes")
             if end > size:
                 self._partial, self._missing_bytes = bytearray(data[start:]), end - size
                 return

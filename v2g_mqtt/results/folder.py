@@ -76,8 +76,9 @@ def claim(folder: Path, scenario_text: str) -> Iterator[None]:
         raise
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str, mode: int = 0o666) -> None:
     partial = path.with_name(f".{path.name}.partial")
+    partial.touch(mode)
     with partial.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()

@@ -48,4 +48,6 @@ class Summary(_Stored):
     reference: dict[str, float]
     checks: dict[str, bool] = {}
     network: NetworkSummary = NetworkSummary()
+    speed: float | None = None  # Of a live run, which cannot be repeated exactly.
+    refused: dict[str, int] = {}  # By cause: what the gateway of a live run turned away.
     warnings: list[str] = []

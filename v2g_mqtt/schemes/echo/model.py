@@ -14,5 +14,5 @@ class EchoRow(NamedTuple):
 
 def measure(vehicles: pl.DataFrame) -> dict[str, float]:
     replies, timeouts, waited_s = vehicles.select("replies", "timeouts", "waited_s").sum().row(0)
-    wait_ms = 1000 * waited_s / (replies + timeouts)
+    wait_ms = 1000 * waited_s / max(replies + timeouts, 1)
     return {"replies": replies, "timeouts": timeouts, "wait_ms": wait_ms}

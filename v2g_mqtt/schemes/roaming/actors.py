@@ -75,7 +75,7 @@ class RoamingVehicle(Vehicle):
         self._driver = driver
         self._settings = driver.settings
         self._stations = stations
-        self._prices = Board(self.bus, Price, broadcast=True)
+        self._prices = Board(self.bus, Price, "grid-", broadcast=True)
         self._awards = Inbox(self.bus, Award)
 
     async def run(self) -> None:

@@ -69,13 +69,14 @@ def measure(read: Read, reference: pl.DataFrame, settings: RoamingSettings) -> d
     """`reference` holds the reference's `purchases`."""
     prices, sales, errands = read(PriceRow), read(SaleRow), read(ErrandRow)
     bought = with_baselines(purchases(read), reference, settings.base_price)
-    sold = sales.filter(pl.col("energy_kwh") < 0).join(errands, ["vehicle", "deal"])
+    discharges = sales.filter(pl.col("energy_kwh") < 0)
+    sold = discharges.join(errands, ["vehicle", "deal"])  # A real vehicle records no errand.
     needs = errands.filter(pl.col("wanted_kwh") > 0)
     unsettled = errands.join(sales, ["vehicle", "deal"], "anti")
     bought_kwh = bought["energy_kwh"]
     return {
         "charged_kwh": fsum(bought_kwh),
-        "discharged_kwh": fsum(-sold["energy_kwh"]),
+        "discharged_kwh": fsum(-discharges["energy_kwh"]),
         "served_fraction": _mean(needs["energy_kwh"] > 0),
         "charging_delay_s": _mean(needs["delay_s"]),
         "home_price": _mean(prices["home_price"]),

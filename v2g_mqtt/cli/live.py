@@ -1,0 +1,92 @@
+"""`v2g live`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from v2g_mqtt.cli.devices import RegistryFile
+from v2g_mqtt.cli.options import (
+    CaFile,
+    Changes,
+    Out,
+    PasswordFile,
+    Seed,
+    Source,
+    load,
+    results_folder,
+)
+from v2g_mqtt.errors import InputError, RunError
+
+DEFAULT_ADDRESS = "127.0.0.1:1883"
+
+
+def live(
+    source: Source,
+    changes: Changes = None,
+    seed: Seed = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help=f"For TCP and WebSocket; {DEFAULT_ADDRESS} by default."
+        ),
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Require TLS, with this PEM certificate.")
+    ] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use mqtt[s]://USER@HOST:PORT instead.")
+    ] = None,
+    password_file: PasswordFile = None,
+    ca_file: CaFile = None,
+    speed: Annotated[float, typer.Option(metavar="X", help="Emulated seconds a second.")] = 1.0,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="S", help="Seconds for devices to join before the market opens."),
+    ] = 3.0,
+    device: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Admit only this one. May be repeated.")
+    ] = None,
+    devices_file: RegistryFile = None,
+    out: Out = None,
+) -> None:
+    """Play a scenario against the wall clock, with real devices in the fleet."""
+    from v2g_mqtt.cli.display import progress_bar, show_results
+    from v2g_mqtt.live.address import BrokerAddress, listen_on, server_tls
+    from v2g_mqtt.live.devices import Registry
+    from v2g_mqtt.live.session import LiveOptions, run_live
+
+    _require_within("--speed", speed, 0.01, 100_000)
+    _require_within("--wait", wait, 0.1, 86_400)
+    if broker and (listen or tls_cert or tls_key):
+        raise InputError("--listen and --tls-* have no effect with --broker")
+    if not broker and (password_file or ca_file):
+        raise InputError("--password-file and --ca-file have no effect without --broker")
+    scenario = load(source, changes, {"seed": seed})
+    if not broker and "broker" not in scenario.mqtt.model_fields_set:
+        scenario = load(source, changes, {"seed": seed, "mqtt.broker": "amqtt"})
+    tls = server_tls(tls_cert, tls_key)
+    with (
+        nullcontext(BrokerAddress.parse(broker, password_file, ca_file))
+        if broker
+        else listen_on(listen or DEFAULT_ADDRESS) as door,
+        results_folder(out, scenario.name) as folder,
+        progress_bar(scenario.name) as progress,
+    ):
+        registry = Registry(devices_file)
+        options = LiveOptions(door, tls, speed, wait, registry, device or (), _tell, progress)
+        finished = run_live(scenario, folder, options)
+    show_results(finished)
+    if not all(finished.summary.checks.values()):
+        raise RunError("a book is broken; the results are kept")
+
+
+def _require_within(option: str, value: float, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise InputError(f"{option} is {value:g}, but should be from {least:g} to {most:g}")
+
+
+def _tell(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,1 @@
+"""Run against the wall clock, with real devices in the fleet."""

@@ -1,0 +1,129 @@
+"""An external broker at the far end of the emulated links: a real socket for each actor."""
+
+import asyncio
+import socket
+import ssl
+from contextlib import suppress
+from dataclasses import replace
+from math import ceil
+from typing import cast
+
+from v2g_mqtt.clock.paced import PacedClock
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.address import PASSWORD_VARIABLE, BrokerAddress
+from v2g_mqtt.mqtt.packets import ConnAck, Connect, Disconnect, ReturnCode
+from v2g_mqtt.mqtt.parser import Parser, ProtocolError
+from v2g_mqtt.pipes import Endpoint, Pipe
+
+CONNECT_TIMEOUT_S = 10.0
+MIN_KEEP_ALIVE_S = 10
+
+
+def check_login(address: BrokerAddress) -> None:
+    """Log in once. Actors would only retry in silence."""
+    login = Connect("", username=address.username, password=address.password)
+    try:
+        with socket.create_connection((address.host, address.port), CONNECT_TIMEOUT_S) as plain:
+            tls = address.tls
+            with tls.wrap_socket(plain, server_hostname=address.host) if tls else plain as stream:
+                stream.sendall(login.encode())
+                with stream.makefile("rb") as file:
+                    answer = next(Parser().feed(file.read(4)), None)
+                with suppress(OSError):
+                    stream.sendall(Disconnect().encode())
+    except ssl.SSLCertVerificationError as error:
+        raise InputError(f"{address}: {error.verify_message}; see --ca-file") from None
+    except (OSError, ProtocolError, UnicodeError) as error:
+        raise InputError(f"cannot reach a broker at {address}: {error}") from None
+    if not isinstance(answer, ConnAck):
+        raise InputError(f"{address} does not answer as an MQTT 3.1.1 broker")
+    if answer.code != ReturnCode.ACCEPTED:
+        raise InputError(
+            f"{address} refused the login ({answer.code.name.lower().replace('_', ' ')});"
+            f" give the user in the URL, and the password in {PASSWORD_VARIABLE} or --password-file"
+        )
+
+
+class ExternalBroker:
+    def __init__(self, address: BrokerAddress, clock: PacedClock) -> None:
+        self.address = address
+        self.clock = clock
+        self.connections: set[_Uplink] = set()
+
+    def accept(self, pipe: Pipe) -> Endpoint:
+        return _Uplink(self, pipe)
+
+    async def close(self) -> None:
+        """The broker then sends each actor's will, and so shows that the run is over."""
+        for uplink in list(self.connections):
+            uplink.connection_lost()
+        await asyncio.sleep(0)  # Transports close on the loop's next turn.
+
+
+class _Uplink:
+    """The broker's end of one emulated connection."""
+
+    def __init__(self, broker: ExternalBroker, pipe: Pipe) -> None:
+        self._broker = broker
+        self._pipe = pipe
+        self._unsent = bytearray()
+        self._dialling: asyncio.Task[None] | None = None
+        self._transport: asyncio.Transport | None = None
+        broker.connections.add(self)
+
+    def data_received(self, data: bytes) -> None:
+        if self._transport is not None:
+            if not self._transport.is_closing():
+                self._transport.write(data)
+        elif self._dialling is not None:
+            self._unsent += data
+        else:  # Our client writes its CONNECT in one piece, and then waits.
+            self._unsent += self._log_in(cast(Connect, next(Parser().feed(data)))).encode()
+            self._dialling = asyncio.create_task(self._dial())
+
+    def connection_lost(self) -> None:
+        self._broker.connections.discard(self)
+        if self._transport is not None:
+            self._transport.abort()
+        elif self._dialling is not None:
+            self._dialling.cancel()
+
+    def _log_in(self, connect: Connect) -> Connect:
+        address, wall_s = self._broker.address, connect.keep_alive_s / self._broker.clock.speed
+        return replace(
+            connect,
+            keep_alive_s=min(max(ceil(wall_s), MIN_KEEP_ALIVE_S), 0xFFFF),
+            clean_session=True,  # A stored session would bring in an earlier run's messages.
+            username=address.username,
+            password=address.password,
+        )
+
+    async def _dial(self) -> None:
+        address = self._broker.address
+        try:
+            async with asyncio.timeout(CONNECT_TIMEOUT_S):
+                self._transport, _ = await asyncio.get_running_loop().create_connection(
+                    lambda: _Socket(self), address.host, address.port, ssl=address.tls
+                )
+        except OSError:
+            self.on_closed()
+        else:
+            self._transport.write(bytes(self._unsent))
+
+    def on_data(self, data: bytes) -> None:
+        self._broker.clock.submit(self._pipe.write, data)
+
+    def on_closed(self) -> None:
+        self._broker.connections.discard(self)
+        self._broker.clock.submit(lambda pipe: pipe.close(), self._pipe)
+
+
+class _Socket(asyncio.Protocol):
+    def __init__(self, uplink: _Uplink) -> None:
+        self._uplink = uplink
+
+    def data_received(self, data: bytes) -> None:
+        self._uplink.on_data(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._uplink.on_closed()

@@ -1,0 +1,109 @@
+"""The door for real devices: one port for TCP and WebSocket, with or without TLS.
+
+No byte reaches the broker before its sender has logged in.
+"""
+
+import ssl
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+
+import anyio
+from anyio.abc import AnyByteStream, SocketAttribute, SocketStream
+from anyio.streams.tls import TLSStream
+from anyio.to_thread import run_sync
+
+from v2g_mqtt.live import limits
+from v2g_mqtt.live.devices import Registry
+from v2g_mqtt.live.limits import Refusal
+from v2g_mqtt.live.relay import BROKEN, Channel, Guest, PacketReader, Relay
+from v2g_mqtt.live.websocket import WebSocket
+from v2g_mqtt.mqtt.packets import ConnAck, Connect, ReturnCode
+from v2g_mqtt.mqtt.parser import ProtocolLevelError
+
+
+class Gateway:
+    def __init__(
+        self, guests: Mapping[str, Guest], registry: Registry, tls: ssl.SSLContext | None
+    ) -> None:
+        self.refused: Counter[str] = Counter()
+        self._guests = guests
+        self._registry = registry
+        self._tls = tls
+        self._connections = 0
+        self._logging_in: Counter[str] = Counter()
+        self._hashing = anyio.CapacityLimiter(1)  # Each hash takes 64 MB and a core.
+
+    async def serve(self, socket: SocketStream) -> None:
+        """Handle one connection to its end. Nothing that the client does raises."""
+        self._connections += 1
+        try:
+            if self._connections > limits.MAX_CONNECTIONS:
+                raise Refusal("too many connections")
+            with self._login_slot(socket), anyio.move_on_after(limits.LOGIN_TIMEOUT_S) as deadline:
+                relay = await self._log_in(socket)
+            if deadline.cancelled_caught:
+                raise Refusal("login timeout")
+            await relay.run()
+        except Refusal as refusal:
+            self.refused[str(refusal)] += 1
+        except (*BROKEN, anyio.TypedAttributeLookupError):
+            pass
+        finally:
+            self._connections -= 1
+            await anyio.aclose_forcefully(socket)
+
+    @contextmanager
+    def _login_slot(self, socket: SocketStream) -> Iterator[None]:
+        address = str(socket.extra(SocketAttribute.remote_address)[0])
+        if self._logging_in[address] >= limits.MAX_LOGINS_PER_ADDRESS:
+            raise Refusal("too many connections")
+        self._logging_in[address] += 1
+        try:
+            yield
+        finally:
+            self._logging_in -= {address: 1}
+
+    async def _log_in(self, socket: SocketStream) -> Relay:
+        channel, head = await self._open_channel(socket)
+        reader = PacketReader(channel, head)
+        try:
+            connect = await reader.next()
+        except ProtocolLevelError:
+            await channel.send(ConnAck(code=ReturnCode.BAD_PROTOCOL_LEVEL).encode())
+            raise Refusal("not MQTT 3.1.1") from None
+        if not isinstance(connect, Connect):
+            raise Refusal("malformed packet")
+        guest = await self._authenticate(connect.username, connect.password)
+        if guest is None or (connect.will and not guest.access.may_publish(connect.will)):
+            code = ReturnCode.NOT_AUTHORISED if guest else ReturnCode.BAD_LOGIN
+            with suppress(*BROKEN):
+                await channel.send(ConnAck(code=code).encode())
+            raise Refusal("forbidden publish" if guest else "wrong login")
+        return Relay(guest, connect, channel, reader, self.refused)
+
+    async def _open_channel(self, socket: SocketStream) -> tuple[Channel, bytes]:
+        """The channel that carries MQTT, and the bytes already read from it."""
+        stream: AnyByteStream = socket
+        if self._tls:
+            try:
+                stream = await TLSStream.wrap(
+                    socket, server_side=True, ssl_context=self._tls, standard_compatible=False
+                )
+            except ssl.SSLError:
+                raise Refusal("failed TLS handshake") from None
+        head = await stream.receive()
+        if not head.startswith(b"G"):  # As in GET. No CONNECT starts so.
+            return stream, head
+        websocket = await WebSocket.open(stream, head, ["mqtt"])
+        await websocket.accept()
+        return websocket, b""
+
+    async def _authenticate(self, name: str | None, password: bytes | None) -> Guest | None:
+        guest = self._guests.get(name or "")
+        if guest and password:
+            verify = self._registry.verify
+            if await run_sync(verify, guest.name, password, limiter=self._hashing):
+                return guest
+        await anyio.sleep(limits.FAILED_LOGIN_DELAY_S)
+        return None

@@ -1,0 +1,213 @@
+"""Carries a logged-in client's packets between its socket and its emulated link."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import ceil, inf
+from typing import Protocol
+from uuid import uuid4
+
+import anyio
+
+from v2g_mqtt.bus.topics import EVERYONE
+from v2g_mqtt.bus.traffic import Traffic
+from v2g_mqtt.clock.paced import PacedClock
+from v2g_mqtt.live import limits
+from v2g_mqtt.live.access import Access
+from v2g_mqtt.live.limits import Allowance, Refusal
+from v2g_mqtt.mqtt import packets
+from v2g_mqtt.mqtt.connection import KEEP_ALIVE_GRACE
+from v2g_mqtt.mqtt.packets import Packet, Publish
+from v2g_mqtt.mqtt.parser import OversizeError, Parser, ProtocolError, ProtocolLevelError
+from v2g_mqtt.pipes import Link, Pipe
+
+BROKEN = (anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError, OSError)
+
+# Stands in for a forbidden filter: the broker refuses it, at the right place in the SUBACK.
+_INVALID_FILTER = "#/forbidden"
+
+
+class Channel(Protocol):
+    async def receive(self) -> bytes: ...
+
+    async def send(self, data: bytes, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class Guest:
+    """A device's place in a run."""
+
+    name: str
+    access: Access
+    link: Link
+    clock: PacedClock
+    client_id: str | None  # None for an observer, who may log in many times at once.
+    traffic: Traffic | None  # None if its messages are not the market's.
+
+
+class PacketReader:
+    """Whole packets from a channel, within the limits on size and rate."""
+
+    def __init__(self, channel: Channel, head: bytes) -> None:
+        self._channel = channel
+        self._parser = Parser(limits.MAX_PACKET_BYTES)
+        self._bytes = Allowance(limits.BYTES_PER_S)
+        self._packets = Allowance(limits.PACKETS_PER_S)
+        self._pending: Iterator[Packet] = self._parser.feed(head)
+
+    async def next(self) -> Packet:
+        try:
+            while (packet := next(self._pending, None)) is None:
+                data = await self._channel.receive()
+                self._bytes.spend(max(len(data), 16))  # Empty frames are not free.
+                self._pending = self._parser.feed(data)
+        except ProtocolLevelError:
+            raise
+        except OversizeError:
+            raise Refusal("oversized packet") from None
+        except ProtocolError:
+            raise Refusal("malformed packet") from None
+        self._packets.spend(1)
+        return packet
+
+
+class Relay:
+    """Its tasks face the socket. Its link is touched only from the clock's events."""
+
+    def __init__(
+        self,
+        guest: Guest,
+        connect: packets.Connect,
+        channel: Channel,
+        reader: PacketReader,
+        refused: Counter[str],
+    ) -> None:
+        self._guest = guest
+        self._connect = connect
+        self._channel = channel
+        self._reader = reader
+        self._refused = refused
+        self._pipe: Pipe | None = None
+        self._filters: set[str] = set()
+        self._from_broker = Parser()
+        self._queued = bytearray()
+        self._news = anyio.Event()
+        self._link_ended = False
+        self._scope = anyio.CancelScope()
+
+    async def run(self) -> None:
+        self._guest.clock.submit(Relay._dial, self)
+        try:
+            with self._scope:
+                async with anyio.create_task_group() as tasks:
+                    tasks.start_soon(self._to_client)
+                    await self._from_client()
+        finally:
+            self._guest.clock.submit(Relay._hang_up, self)
+
+    def data_received(self, data: bytes) -> None:
+        if self._guest.traffic:
+            for packet in self._from_broker.feed(data):
+                if isinstance(packet, Publish):
+                    self._guest.traffic.note_delivery(self._guest.name, packet, _to_all(packet))
+        self._queue(data)
+
+    def connection_lost(self) -> None:
+        self._link_ended = True
+        self._news.set()
+
+    def _end(self, cause: str | None = None) -> None:
+        if cause and not self._scope.cancel_called:
+            self._refused[cause] += 1
+        self._scope.cancel()
+
+    def _queue(self, data: bytes) -> None:
+        if len(self._queued) > limits.MAX_QUEUED_BYTES:
+            self._end("client does not read")
+        else:
+            self._queued += data
+            self._news.set()
+
+    async def _to_client(self) -> None:
+        try:
+            while self._queued or not self._link_ended:
+                if not self._queued:
+                    self._news = anyio.Event()
+                    await self._news.wait()
+                    continue
+                data, self._queued = bytes(self._queued), bytearray()
+                await self._channel.send(data)
+        except BROKEN:
+            pass
+        self._end()
+
+    async def _from_client(self) -> None:
+        patience_s = KEEP_ALIVE_GRACE * self._connect.keep_alive_s or inf
+        try:
+            while True:
+                with anyio.move_on_after(patience_s) as silence:
+                    packet = await self._reader.next()
+                if silence.cancelled_caught:
+                    raise Refusal("keep-alive expired")
+                if allowed := self._screen(packet):
+                    self._guest.clock.submit(self._forward, allowed)
+        except Refusal as refusal:
+            self._end(str(refusal))
+        except ProtocolLevelError:
+            self._end("malformed packet")
+        except BROKEN:
+            self._end()
+
+    def _screen(self, packet: Packet) -> Packet | None:
+        match packet:
+            case Publish(qos=2):
+                raise Refusal("QoS 2")
+            case Publish() if not self._guest.access.may_publish(packet):
+                self._refused["forbidden publish"] += 1
+                if packet.qos:  # MQTT 3.1.1 cannot say no, and silence would bring it again.
+                    self._queue(packets.PubAck(packet.packet_id).encode())
+                return None
+            case packets.Subscribe():
+                filters = tuple((self._screen_filter(name), qos) for name, qos in packet.filters)
+                return replace(packet, filters=filters)
+            case packets.Unsubscribe():
+                self._filters.difference_update(packet.filters)
+            case packets.Connect():
+                raise Refusal("malformed packet")
+        return packet
+
+    def _screen_filter(self, topic_filter: str) -> str:
+        room = topic_filter in self._filters or len(self._filters) < limits.MAX_FILTERS
+        if room and self._guest.access.may_subscribe(topic_filter):
+            self._filters.add(topic_filter)
+            return topic_filter
+        self._refused["forbidden subscription" if room else "too many subscriptions"] += 1
+        return _INVALID_FILTER
+
+    def _dial(self) -> None:
+        """The login names the session, so that no client identifier can reach another's."""
+        guest, connect = self._guest, self._connect
+        # The broker counts emulated seconds, and notices a dead link; the socket is watched here.
+        keep_alive_s = ceil(connect.keep_alive_s * guest.clock.speed)
+        on_behalf = packets.Connect(
+            guest.client_id or f"observer:{uuid4().hex}",
+            keep_alive_s if keep_alive_s <= 0xFFFF else 0,
+            clean_session=True,  # So that filters and queues cannot pile up across logins.
+            will=connect.will,
+        )
+        self._pipe = guest.link.connect(self)
+        self._pipe.write(on_behalf.encode())
+
+    def _forward(self, packet: Packet) -> None:
+        if self._guest.traffic and isinstance(packet, Publish):
+            self._guest.traffic.note_publish(packet.topic, packet.payload, _to_all(packet))
+        if self._pipe:
+            self._pipe.write(packet.encode())
+
+    def _hang_up(self) -> None:
+        if self._pipe:
+            self._pipe.close()
+
+
+def _to_all(message: Publish) -> bool:
+    return message.topic.split("/")[3] == EVERYONE

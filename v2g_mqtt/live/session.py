@@ -1,0 +1,245 @@
+"""A scenario against the wall clock: the same actors and links, with real devices among them."""
+
+import signal
+import socket
+import ssl
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import anyio
+from anyio.abc import SocketListener, TaskGroup
+
+import v2g_mqtt.mqtt.amqtt_adapter  # noqa: F401  (Slow, so done before the clock starts.)
+from v2g_mqtt.actors.actor import Actor
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.clock.paced import PacedClock
+from v2g_mqtt.emulation.emulator import (
+    Emulator,
+    Outcome,
+    Progress,
+    Timing,
+    collector_held_back,
+    first_error,
+)
+from v2g_mqtt.emulation.running import record_run
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.access import ActorAccess, ObserverAccess
+from v2g_mqtt.live.address import BrokerAddress, host_and_port
+from v2g_mqtt.live.devices import Device, Registry
+from v2g_mqtt.live.external import ExternalBroker, check_login
+from v2g_mqtt.live.gateway import Gateway
+from v2g_mqtt.live.relay import Guest
+from v2g_mqtt.live.world import World
+from v2g_mqtt.network.delay import DelayNetwork, IdealSettings
+from v2g_mqtt.network.network import Host
+from v2g_mqtt.pipes import Link, Server
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.scenario import BrokerRestart, Scenario
+from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.mobility import Fixed
+
+# On the wall.
+TOLERATED_LAG_S = 0.5
+FAREWELL_S = 1.0  # And two round trips.
+WIND_DOWN_S = 10.0
+MIN_KEEP_ALIVE_S = 10.0
+
+
+@dataclass(frozen=True)
+class LiveOptions:
+    door: socket.socket | BrokerAddress  # The gateway's listening socket, or an external broker.
+    tls: ssl.SSLContext | None = None
+    speed: float = 1.0
+    wait_s: float = 3.0  # On the wall, before the market opens.
+    registry: Registry = field(default_factory=Registry)
+    only: Sequence[str] = ()  # The devices to admit; all that fit the scenario if empty.
+    tell: Callable[[str], None] = print
+    progress: Progress | None = None
+
+
+def run_live(scenario: Scenario, folder: Path, options: LiveOptions, *, report: bool = True) -> Run:
+    if isinstance(options.door, BrokerAddress):
+        if any(isinstance(fault, BrokerRestart) for fault in scenario.faults):
+            raise InputError("faults: a broker-restart has no effect on an external broker")
+        check_login(options.door)
+        # A ping's answer crosses a real socket, however fast the clock runs.
+        least_s = min(ceil(MIN_KEEP_ALIVE_S * options.speed), 0xFFFF)
+        mqtt = scenario.mqtt.model_copy(
+            update={"keep_alive_s": max(scenario.mqtt.keep_alive_s, least_s)}
+        )
+        scenario = scenario.model_copy(update={"mqtt": mqtt})
+    _allow_many_sockets()
+
+    @contextmanager
+    def prepare(scheme: Scheme[Any], tables: Tables) -> Iterator[Callable[[], Outcome]]:
+        yield LiveSession(scheme, tables, options).run
+
+    return record_run(scenario, folder, prepare, report)
+
+
+class LiveSession:
+    def __init__(self, scheme: Scheme[Any], tables: Tables, options: LiveOptions) -> None:
+        self.options = options
+        self.clock = PacedClock(options.speed)
+        timing = Timing(options.wait_s * options.speed, WIND_DOWN_S * options.speed, real_time=True)
+        self.emulator = Emulator(scheme, tables, self.clock, timing)
+        self.devices = _admitted(options)
+        self.gateway: Gateway | None = None
+        self._external: ExternalBroker | None = None
+        self._server: Server = self.emulator.broker
+        if isinstance(options.door, BrokerAddress):
+            self._server = self._external = ExternalBroker(options.door, self.clock)
+
+    def run(self) -> Outcome:
+        with collector_held_back(), first_error():
+            return anyio.run(self._play)
+
+    async def _play(self) -> Outcome:
+        guests = self._wire()
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(self._stop_on_signal)
+            await self._open_door(guests, tasks)
+            tasks.start_soon(self.clock.keep_pace)
+            tasks.start_soon(self._watch_lag)
+            try:
+                outcome = await self.emulator.play()
+            finally:
+                tasks.cancel_scope.cancel()
+                if self._external:
+                    with anyio.CancelScope(shield=True):
+                        await self._external.close()
+        return self._annotate(outcome)
+
+    def _wire(self) -> dict[str, Guest]:
+        emulator, stage = self.emulator, self.emulator.stage
+        cast = list(emulator.scheme.cast(stage))
+        replaced = self._replaced(cast)
+        hosts = [
+            Host(name, Fixed(Position(*at)) if at else actor.place, actor.wired and not at)
+            for name, actor in replaced.items()
+            for at in [self.devices[name].position_m]
+        ]
+        ours = [actor for actor in cast if actor.name not in replaced]
+        links = emulator.connect(ours, self._server, hosts)
+        farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
+        self.world = World(stage, cast, replaced, self.clock.speed, farewell_s)
+        emulator.join(self.world, self._direct_link(self.world.name))
+        if replaced:
+            stage.books.expect_hardware([n for n, a in replaced.items() if isinstance(a, Charger)])
+        if self.options.progress:
+            emulator.report_progress(self.options.progress)
+
+        site = stage.site
+        guests = {
+            name: Guest(
+                name, ActorAccess(site, name), link, self.clock, f"{site}:{name}", stage.traffic
+            )
+            for name, link in zip(replaced, links, strict=True)
+        }
+        for name, device in self.devices.items():
+            if device.role == "observer":
+                link = self._direct_link(name)
+                guests[name] = Guest(name, ObserverAccess(), link, self.clock, None, None)
+        return guests
+
+    def _replaced(self, cast: Sequence[Actor]) -> dict[str, Actor]:
+        """The actors whose places devices take."""
+        actors, replaced = {actor.name: actor for actor in cast}, {}
+        for name, device in self.devices.items():
+            if device.role == "observer":
+                continue
+            if name in actors and _role_of(actors[name]) == device.role:
+                replaced[name] = actors[name]
+                self.options.tell(f"The real {device.role} {name} takes the emulated one's place.")
+                continue
+            cause = f"this scenario has no {device.role} named {name}"
+            if self.options.only:
+                raise InputError(f"--device {name}: {cause}")
+            self.options.tell(f"The device {name} stays out: {cause}.")
+        return replaced
+
+    def _direct_link(self, name: str) -> Link:
+        """For what stands beside the broker, outside the emulated network."""
+        emulator = self.emulator
+        area = emulator.scenario.area
+        wire = DelayNetwork(IdealSettings(), [], area, self.clock, emulator.stage.streams)
+        return wire.attach([Host(name, Fixed(area.centre), wired=True)], self._server)[0]
+
+    async def _open_door(self, guests: Mapping[str, Guest], tasks: TaskGroup) -> None:
+        options, door = self.options, self.options.door
+        if isinstance(door, BrokerAddress):
+            where = f"Playing on {door}"
+        else:
+            where = f"Listening on mqtt{'s' * bool(options.tls)}://{host_and_port(door)}"
+            self.gateway = Gateway(guests, options.registry, options.tls)
+            tasks.start_soon(_serve, await SocketListener.from_socket(door), self.gateway)
+        opens_s = -self.clock.now_s / options.speed
+        options.tell(f"{where}; the market opens in {opens_s:.1f} s. Ctrl-C stops it.")
+
+    async def _stop_on_signal(self) -> None:
+        with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+            async for _ in signals:
+                self.options.tell("Stopping.")
+                self.emulator.warnings.append(
+                    f"The run was stopped at {self.clock.now_s:.0f} s. Its metrics cover what had"
+                    " ended by then, and the reference covers the whole scenario."
+                )
+                self.emulator.stop()
+                await anyio.sleep_forever()  # The wind-down is short, and must not be cut.
+
+    async def _watch_lag(self) -> None:
+        behind = False
+        while True:
+            await anyio.sleep(0.25)
+            if self.clock.lag_s > TOLERATED_LAG_S and not behind:
+                self.options.tell(f"Behind the clock at {self.clock.now_s:.0f} s; lower --speed.")
+                behind = True
+            elif behind and not self.clock.lag_s:
+                self.options.tell(f"Caught up at {self.clock.now_s:.0f} s.")
+                behind = False
+
+    def _annotate(self, outcome: Outcome) -> Outcome:
+        notes = []
+        if self.clock.worst_lag_s > TOLERATED_LAG_S:
+            notes.append(
+                f"The run fell up to {self.clock.worst_lag_s:.1f} s behind the wall clock,"
+                " which real devices felt as delay."
+            )
+        refused = dict(sorted(self.gateway.refused.items())) if self.gateway else {}
+        if refused:
+            counts = ", ".join(f"{cause} ({count:,})" for cause, count in refused.items())
+            notes.append(f"The gateway refused: {counts}.")
+        warnings = outcome.warnings + notes
+        return outcome._replace(warnings=warnings, refused=refused, speed=self.clock.speed)
+
+
+async def _serve(listener: SocketListener, gateway: Gateway) -> None:
+    async with listener:
+        await listener.serve(gateway.serve)
+
+
+def _admitted(options: LiveOptions) -> dict[str, Device]:
+    devices = options.registry.read()
+    if unknown := [name for name in options.only if name not in devices]:
+        raise InputError(f"there is no device {unknown[0]!r} in {options.registry.path}")
+    return {name: devices[name] for name in options.only} or devices
+
+
+def _role_of(actor: Actor) -> str | None:
+    if isinstance(actor, Charger):
+        return "charger"
+    return "vehicle" if actor.name.startswith("ev-") else None
+
+
+def _allow_many_sockets() -> None:
+    with suppress(ImportError, ValueError, OSError):
+        import resource  # Not on Windows.
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))

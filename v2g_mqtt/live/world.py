@@ -1,0 +1,98 @@
+"""The client that speaks for the emulated world to real devices."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from time import time_ns
+from typing import NamedTuple
+
+from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.charger import Charger
+from v2g_mqtt.actors.vehicle import Vehicle
+from v2g_mqtt.bus.bus import Status
+from v2g_mqtt.live.messages import WORLD, Flow, Leave, Time, Visit
+from v2g_mqtt.live.stand_ins import ChargerStandIn, StandIn, VehicleStandIn
+from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.mobility import Fixed
+
+
+class DeviceRow(NamedTuple):
+    time_s: float
+    device: str
+    online: bool
+
+
+class World(Actor):
+    def __init__(
+        self,
+        stage: Stage,
+        cast: Sequence[Actor],
+        replaced: Mapping[str, Actor],
+        speed: float,
+        farewell_s: float,
+    ) -> None:
+        """`farewell_s` is how long devices get to hear of the end and send their last readings."""
+        super().__init__(stage, WORLD, Fixed(Position(0, 0)))
+        self.online = dict.fromkeys(replaced, False)
+        self.stand_ins: dict[str, StandIn] = {}
+        stations = [actor.station for actor in cast if isinstance(actor, Charger)]
+        for name, actor in replaced.items():
+            send = partial(self.bus.send, to=name)
+            if isinstance(actor, Charger):
+                self.stand_ins[name] = ChargerStandIn(actor, self.clock, self.books, send)
+            elif isinstance(actor, Vehicle):
+                self.stand_ins[name] = VehicleStandIn(actor, stations, self.clock, send)
+        self._speed = speed
+        self._farewell_s = farewell_s
+        self._run = time_ns() // 1_000_000
+        self._ticks = 0
+        self._closed_s: float | None = None
+        self._last_round: dict[str, int] = {}
+        self.bus.on(Status, self._on_status, broadcast=True)
+        self.bus.on(Flow, self._on_action)
+        self.bus.on(Visit, self._on_action)
+        self.bus.on(Leave, self._on_action)
+        self.clock.call_soon(World._tick, self)
+
+    @property
+    def idle(self) -> bool:
+        heard_s = (self._closed_s or 0.0) + self._farewell_s
+        return not any(self.online.values()) or self.now_s >= heard_s
+
+    def close(self) -> None:
+        self._closed_s = self.now_s
+        for stand_in in self.stand_ins.values():
+            stand_in.close()
+        self._tell_time()
+
+    def _tick(self) -> None:
+        self._tell_time()
+        for stand_in in self.stand_ins.values():
+            stand_in.tick()
+        self.clock.call_at(self.now_s + self._speed, World._tick, self)
+
+    def _tell_time(self) -> None:
+        self._ticks += 1
+        self.bus.send(Time(self._ticks, self._run, self.now_s, self._speed, self._closed_s is None))
+
+    def _on_status(self, sender: str, status: Status) -> None:
+        if sender not in self.online:
+            return
+        if status.online != self.online[sender]:
+            self.online[sender] = status.online
+            self.record(DeviceRow(self.now_s, sender, status.online))
+            self._stage.traffic.note_connection(sender, status.online)
+        if status.online:
+            self._last_round.pop(sender, None)  # It may have restarted, and counts anew.
+            self._tell_time()
+        if stand_in := self.stand_ins.get(sender):
+            stand_in.on_status(status.online)
+
+    def _on_action(self, sender: str, action: Flow | Visit | Leave) -> None:
+        last_round, stand_in = self._last_round.get(sender, -1), self.stand_ins.get(sender)
+        if action.round < last_round or self._closed_s is not None:
+            self.bus.drop_late()
+        elif action.round > last_round:
+            if stand_in and stand_in.obey(action):
+                self._last_round[sender] = action.round
+            else:
+                self.bus.drop_malformed(f"a {type(action).__name__} from {sender}")
