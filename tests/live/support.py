@@ -1,0 +1,95 @@
+"""`v2g live` as a process of its own, on loopback."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from argon2 import PasswordHasher
+
+from v2g_mqtt.live.devices import Device, Registry
+
+PASSWORD = "open sesame"
+PATIENCE_S = 90
+
+
+def wait_for(condition, what="the condition"):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, f"timed out waiting for {what}"
+        time.sleep(0.02)
+    return result
+
+
+def register(folder, name, role, **others):
+    """Add a login with `PASSWORD`, hashed cheaply."""
+    hashed = PasswordHasher(time_cost=1, memory_cost=64, parallelism=1).hash(PASSWORD)
+    Registry(folder / "devices.json").add(name, Device(role=role, password_hash=hashed, **others))
+
+
+class Live:
+    def __init__(self, process, folder):
+        self.process = process
+        self.out = folder / "out"
+        self._log = folder / "live.log"
+
+    @property
+    def log(self):
+        return self._log.read_text(encoding="utf-8")
+
+    def expect(self, pattern):
+        """Wait for the output to match."""
+
+        def match():
+            ended = self.process.poll() is not None
+            found = re.search(pattern, self.log)
+            assert found or not ended, self.log
+            return found
+
+        return wait_for(match, pattern)
+
+    @property
+    def port(self):
+        return int(self.expect(r"Listening on \S+:(\d+);")[1])
+
+    def finish(self):
+        """Wait for the run's end, and give its summary."""
+        assert self.process.wait(2 * PATIENCE_S) == 0, self.log
+        return json.loads((self.out / "summary.json").read_text())
+
+    def interrupt(self):
+        self.process.send_signal(signal.SIGINT)
+        return self.finish()
+
+
+@contextmanager
+def live(folder, scenario, *options, changes=None, env=None):
+    """Yields once it is up. It uses the logins in `folder`, and a free port unless told a broker."""
+    command = [
+        sys.executable,
+        "-m",
+        "v2g_mqtt",
+        "live",
+        scenario,
+        "--out",
+        folder / "out",
+        *options,
+    ]
+    command += [f"--set={key}={value}" for key, value in (changes or {}).items()]
+    if "--broker" not in options:
+        command += ["--listen", "127.0.0.1:0"]
+    env = os.environ | {"V2G_DEVICES": str(folder / "devices.json")} | (env or {})
+    with (
+        (folder / "live.log").open("w") as log,
+        subprocess.Popen([*map(str, command)], stdout=log, stderr=log, env=env) as process,
+    ):
+        try:
+            running = Live(process, folder)
+            running.expect("the market opens")
+            yield running
+        finally:
+            process.kill()
