@@ -78,7 +78,8 @@ class Controller(Actor):
     def _hear(self, latest: dict[str, Reply], sender: str, reply: Reply) -> None:
         """A reply that has missed its step is still the best data for the next."""
         known = latest[sender].round if sender in latest else -1
-        if sender not in self._aggregators or reply.round > self._period:
+        coming = self.now_s // self._settings.period_s + 1
+        if sender not in self._aggregators or reply.round > coming:
             self.bus.drop_malformed(f"a {reply.kind} that {sender} was not asked for")
         elif reply.round < known:
             self.bus.drop_late()
@@ -102,12 +103,21 @@ class Aggregator(Operator):
 
     async def run(self) -> None:
         settings = self._settings
-        if settings.policy == "uncoordinated":  # There is no controller.
-            for period in range(1, settings.periods):
-                await self.sleep_until(settings.poll_s(period))
-                lot = self._ledger.forecast(period, 0)
-                self._schedule(flat_out(lot, settings, self._ledger.hardware))
+        act = self._decide_alone if settings.policy == "uncoordinated" else self._keep_in_touch
+        for period in range(1, settings.periods):
+            await act(period)
         await self.sleep_until(settings.end_s)
+
+    async def _decide_alone(self, period: int) -> None:
+        await self.sleep_until(self._settings.poll_s(period))
+        lot = self._ledger.forecast(period, 0)
+        self._schedule(flat_out(lot, self._settings, self._ledger.hardware))
+
+    async def _keep_in_touch(self, period: int) -> None:
+        """Answer a poll that never came. Only a write shows that a connection is dead."""
+        await self.sleep_until(period * self._settings.period_s)
+        if self._answered[Poll.code] < period == self.now_s // self._settings.period_s:
+            self.bus.send(Horizon(period, self._ledger.horizon(period)), CONTROLLER)
 
     def on_plugged(self, vehicle: str) -> None:
         self._ledger.plug(vehicle, self.now_s)

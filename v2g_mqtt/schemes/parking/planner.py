@@ -104,7 +104,7 @@ class Planner:
 
     def _cohorts(self, lot: int, forecast: Forecast, period: int, periods: int) -> Cohorts:
         """Eq. 14. Each stays the mean stay, and charges from the period after its arrival."""
-        settings, age = self.settings, period - forecast.round
+        settings, age = self.settings, max(0, period - forecast.round)
         stay = min(max(1, round(forecast.mean_stay_s / settings.period_s)), periods)
         sizes = cohorts(np.array(forecast.newcomers[age : age + periods - 1], np.int64), stay)
         first = np.flatnonzero(sizes) + 1
