@@ -27,9 +27,7 @@ def over_seeds(play, changes):
 
 
 def claims():
-    print(
-        "| Supplier's prices | Mean gain | Range | Beats baseline | Peak at 10-14 h | Ends empty |"
-    )
+    print("| Supplier's prices | Mean gain | Range | Gains | Peak at 10-14 h | Ends empty |")
     print("|---|---|---|---|---|---|")
     for curve in CURVES:
         results = list(over_seeds(solve_scenario, {"pricing.supplier_prices": curve}))
@@ -56,7 +54,7 @@ def delays():
             gap = fmean(run.metrics["profit"] / run.reference["profit"] - 1 for run in runs)
             means = [f"{fmean(run.metrics[name] for run in runs):,.1f}" for name in names]
             converged = sum(run.metrics["converged"] for run in runs)
-            cells = [responses, f"{delay_ms:,}", f"{converged:.0f}", f"{gap:+.3%}", *means]
+            cells = [responses, f"{delay_ms:,}", f"{converged:.0f}", f"{gap:+z.3%}", *means]
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -12,20 +12,25 @@ from time import process_time
 from v2g_mqtt.emulation.loading import load_scenario, parse_changes
 from v2g_mqtt.emulation.running import run_scenario
 
+LINK = {"network.model": "delay", "network.delay_ms": 20, "network.jitter_ms": 10}
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("users", type=int, nargs="*", default=[20, 200, 2000])
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
+    changes = parse_changes(arguments.set)
+    if "network.model" not in changes:
+        changes = LINK | changes
     print("| Users | Converged | Rounds | Negotiation (s) | Profit's gap | Deliveries | CPU (s) |")
     print("|---|---|---|---|---|---|---|")
     converged = True
     for users in arguments.users:
-        changes = {"fleet.vehicles": users // 2, **parse_changes(arguments.set)}
+        scenario = load_scenario("pricing", {"fleet.vehicles": users // 2, **changes})
         with TemporaryDirectory() as folder:
             start_s = process_time()
-            run = run_scenario(load_scenario("pricing", changes), Path(folder), report=False)
+            run = run_scenario(scenario, Path(folder), report=False)
             cpu_s = process_time() - start_s
         metrics = run.summary.metrics
         gap = metrics["profit"] / run.summary.reference["profit"] - 1
