@@ -115,6 +115,7 @@ def _delay_by_hops(run: Run) -> Panel:
     )
     if len(rows):
         hops = rows["hops"].to_numpy()
+        delay.use_sticky_edges = False  # Or the lowest bar would sit on the axis.
         delay.vlines(hops, rows["p5"], rows["p95"], color=BLUE, linewidth=1, label="5% to 95%")
         delay.bar(hops, rows["p75"] - rows["p25"], 0.4, rows["p25"], color=SKY, label="Middle half")
         delay.plot(hops, rows["p50"], "o", color=INK, markersize=4, label="Median")
