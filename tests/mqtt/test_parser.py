@@ -122,3 +122,19 @@ def test_a_malformed_packet_is_refused_with_its_cause(data, cause):
 def test_mqtt_3_1_is_told_apart_from_nonsense():
     with pytest.raises(ProtocolLevelError, match="level 3"):
         list(Parser().feed(b"\x10\x0f\x00\x06MQIsdp\x03\x02\x00\x3c\x00\x01a"))
+
+
+@quick
+@given(any_packet, st.integers(0, 23), st.integers(0, 255))
+def test_the_quick_way_agrees_with_the_full_parser(packet, at, byte):
+    whole = packet.encode()
+    for data in (whole, whole[:at] + bytes([byte]) + whole[at + 1 :], whole[:-1], whole * 2):
+        if (message := Parser().lone_publish(data)) is not None:
+            assert (outcome(data, 1), message.encode()) == ([message], data)
+
+
+def test_the_quick_way_takes_a_plain_publish_but_not_the_tail_of_another():
+    message, parser = Publish("a/b", b"c"), Parser()
+    assert parser.lone_publish(message.encode()) == message
+    assert list(parser.feed(b"\x30\x7f")) == []
+    assert parser.lone_publish(message.encode()) is None

@@ -101,9 +101,7 @@ class Bus:
             raise self.clock.blame(error)  # noqa: B904
 
     def _packet(self, message: Message, to: str) -> Publish:
-        return Publish(
-            topic(self._site, message.kind, to, self.name),
-            codec_for(type(message)).encode(message),
-            message.qos,
-            message.retain,
-        )
+        name = topic(self._site, message.kind, to, self.name)
+        payload = codec_for(type(message)).encode(message)
+        # As `Publish(...)`, at half the cost.
+        return tuple.__new__(Publish, (name, payload, message.qos, message.retain, 0, False))

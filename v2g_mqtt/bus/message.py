@@ -58,6 +58,7 @@ class Codec(Generic[M]):
         declared = fields(message_type)
         self._names = [field.name for field in declared]
         self._values = attrgetter("code", *self._names)
+        self._pack = msgpack.Packer(default=_plain_number, buf_size=_SMALL_PAYLOAD_BYTES).pack
         self._required = sum(field.default is MISSING for field in declared)
         # One validator for each length that an older sender may use.
         self._validators = {
@@ -66,7 +67,7 @@ class Codec(Generic[M]):
         }
 
     def encode(self, message: M) -> bytes:
-        return msgpack.packb(self._values(message), default=_plain_number)
+        return self._pack(self._values(message))
 
     def build(self, array: tuple[Any, ...]) -> M:
         """The message in an array from `unpack`. Fields that this version lacks are ignored."""

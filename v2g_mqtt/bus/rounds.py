@@ -36,17 +36,30 @@ class Inbox(Generic[M]):
 
         They stand in order of arrival, and may include some from other senders.
         """
-        received = self._received = self._take_early(round) if self._early else {}
-        awaited = self._awaited = None if senders is None else set(senders).difference(received)
-        if awaited is None or awaited:
-            self._open = round
+        if self._open_round(round, None if senders is None else set(senders)):
             await self._signal.wait(until_s)
-        self._open, self._closed = None, max(round, self._closed)
-        return received
+        return self._close_round(round)
 
     async def reply(self, round: int, sender: str, until_s: float) -> M | None:
         """`sender`'s message for the round, or None if it has not come by `until_s`."""
-        return (await self.collect(round, until_s, (sender,))).get(sender)
+        if self._open_round(round, {sender}):
+            await self._signal.wait(until_s)
+        return self._close_round(round).get(sender)
+
+    def _open_round(self, round: int, awaited: set[str] | None) -> bool:
+        """False if there is nobody left to wait for."""
+        self._open, self._awaited, self._received = round, awaited, {}
+        if self._early:
+            self._received = self._take_early(round)
+            if awaited:
+                awaited.difference_update(self._received)
+        return awaited is None or bool(awaited)
+
+    def _close_round(self, round: int) -> dict[str, M]:
+        self._open = None
+        if round > self._closed:
+            self._closed = round
+        return self._received
 
     def _receive(self, sender: str, message: M) -> None:
         if message.round == self._open:

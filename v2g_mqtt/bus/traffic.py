@@ -56,13 +56,14 @@ class Traffic:
             self._forget_old_stamps()
 
     def note_delivery(self, receiver: str, message: Publish, broadcast: bool) -> None:
-        key = message[:2]
-        if message.retain:
+        topic, payload, _, retain, _, _ = message
+        key = topic, payload
+        if retain:
             sent_s = None  # It waited for the subscriber, not for the network.
         else:
             sent_s = self._stamps.get(key) if broadcast else self._stamps.pop(key, None)
         self._sent_s.append(sent_s)
-        self._deliveries.append((self._clock.now_s, receiver, *key))
+        self._deliveries.append((self._clock.now_s, receiver, topic, payload))
         if len(self._deliveries) == _BATCH:
             self._flush()
 
@@ -80,7 +81,10 @@ class Traffic:
         return self._hash.hexdigest()
 
     def _flush(self) -> None:
-        self._hash.update(b"".join(map(Packer().pack, self._deliveries)))
+        # Without the array's header, the digest does not depend on the size of a batch.
+        packer = Packer()
+        header = packer.pack_array_header(len(self._deliveries))
+        self._hash.update(packer.pack(self._deliveries)[len(header) :])
         self.delivered += len(self._deliveries)
         if self._deliveries:
             self._on_batch(self._deliveries, self._sent_s)

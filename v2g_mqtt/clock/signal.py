@@ -1,6 +1,6 @@
 """The one way to wait: for news, or for a deadline."""
 
-from asyncio import Future, get_running_loop
+from asyncio import Future
 
 from v2g_mqtt.clock.clock import Alarm, Scheduler
 
@@ -18,7 +18,7 @@ class Signal:
         """Resolves at the next `notify`, or at `until_s`. The caller finds out which."""
         if self._waiter is not None and not self._waiter.done():
             raise RuntimeError("two tasks wait on one signal")
-        self._waiter = get_running_loop().create_future()
+        self._waiter = Future()
         self._deadline.set(until_s)
         return self._waiter
 

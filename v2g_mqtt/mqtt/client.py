@@ -95,6 +95,9 @@ class Client:
     def data_received(self, data: bytes) -> None:
         self._heard_s = self._clock.now_s
         self._pinged = False
+        if self.ready and (message := self._parser.lone_publish(data)):
+            self._listener.on_message(message)
+            return
         pipe = self._pipe
         try:
             for packet in self._parser.feed(data):

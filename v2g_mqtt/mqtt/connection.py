@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from math import inf
 
 from v2g_mqtt.clock.clock import Alarm, Clock
-from v2g_mqtt.mqtt.packets import ConnAck, Connect, Packet, ReturnCode
+from v2g_mqtt.mqtt.packets import ConnAck, Connect, Packet, Publish, ReturnCode
 from v2g_mqtt.mqtt.parser import Parser, ProtocolError, ProtocolLevelError
 from v2g_mqtt.pipes import Pipe
 
@@ -38,6 +38,10 @@ class Connection(ABC):
         connections[self] = None
 
     def data_received(self, data: bytes) -> None:
+        if self._greeted and (message := self._parser.lone_publish(data)):
+            self._silence.set(self._clock.now_s + self._patience_s)
+            self._pass_on(message, data)
+            return
         try:
             for packet in self._parser.feed(data):
                 if self._greeted:
@@ -79,6 +83,10 @@ class Connection(ABC):
         if not self._greeted:
             self._pipe.write(ConnAck(code=code).encode())
         self.end()
+
+    def _pass_on(self, message: Publish, frame: bytes) -> None:
+        """A PUBLISH with no flags, whose bytes may go to its subscribers as they came."""
+        self._handle(message)
 
     def _may_log_in(self, connect: Connect) -> bool:
         return True

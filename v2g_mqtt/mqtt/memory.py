@@ -97,6 +97,11 @@ class _Connection(Connection):
         if send_will and self._will is not None:
             self._broker.route(self._will)
 
+    def _pass_on(self, message: Publish, frame: bytes) -> None:
+        for session in self._broker.subscriptions.match(message.topic):
+            if session.pipe is not None:
+                session.pipe.write(frame)
+
     def _handle(self, packet: Packet) -> None:
         if type(packet) is not Publish or packet.qos == 2:
             self._control(self._session, packet)

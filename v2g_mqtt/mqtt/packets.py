@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from struct import Struct
 from typing import ClassVar, NamedTuple
 
 PROTOCOL_NAME = "MQTT"
 PROTOCOL_LEVEL = 4
 MAX_PACKET_ID = 0xFFFF
 SUBSCRIPTION_REFUSED = 0x80
+
+_short_head = Struct(">BBH").pack  # Of a PUBLISH whose remaining length fits in a byte.
 
 
 class ReturnCode(IntEnum):
@@ -32,10 +35,13 @@ class Publish(NamedTuple):
     def encode(self) -> bytes:
         topic, payload, qos, retain, packet_id, duplicate = self
         name = topic.encode()
-        head = len(name).to_bytes(2) + name
+        header = 0x30 | duplicate << 3 | qos << 1 | retain
         if qos:
-            head += packet_id.to_bytes(2)
-        return _frame(0x30 | duplicate << 3 | qos << 1 | retain, head + payload)
+            payload = packet_id.to_bytes(2) + payload
+        length = 2 + len(name) + len(payload)
+        if length < 0x80:
+            return _short_head(header, length, len(name)) + name + payload
+        return _frame(header, _binary(name) + payload)
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,12 +24,30 @@ class ProtocolLevelError(ProtocolError):
 
 
 class Parser:
-    __slots__ = ("_max_packet_bytes", "_missing_bytes", "_partial")
+    __slots__ = ("_max_packet_bytes", "_missing_bytes", "_partial", "_short_bytes")
 
     def __init__(self, max_packet_bytes: int = MAX_PACKET_BYTES) -> None:
         self._max_packet_bytes = max_packet_bytes
+        self._short_bytes = min(max_packet_bytes, 2 + 0x7F)
         self._partial: bytearray | None = None
         self._missing_bytes = 0
+
+    def lone_publish(self, data: bytes) -> Publish | None:
+        """The quick way for most traffic: `data` is one short, valid PUBLISH with no flags.
+
+        For anything else it gives None and has consumed nothing, and `feed` must follow.
+        """
+        size = len(data)
+        if self._partial is None and 4 < size <= self._short_bytes and data[0] == 0x30:
+            payload = 4 + data[3]
+            if data[1] == size - 2 and not data[2] and payload <= size:
+                try:
+                    topic = _topic(data[4:payload])
+                except ProtocolError:
+                    return None
+                # As `Publish(...)`, at half the cost.
+                return tuple.__new__(Publish, (topic, data[payload:], 0, False, 0, False))
+        return None
 
     def feed(self, data: bytes) -> Iterator[Packet]:
         """Yield each packet that `data` completes; raise `ProtocolError` at the first bad one."""
@@ -77,8 +95,6 @@ def _publish(header: int, data: bytes, body: int, end: int) -> Publish:
     if payload > end:
         raise ProtocolError("a PUBLISH ends inside its header")
     topic = _topic(data[body + 2 : topic_end])
-    if not header & 0x0F:
-        return Publish(topic, data[payload:end])
     packet_id, duplicate = int.from_bytes(data[topic_end:payload]), bool(header & 8)
     if qos == 3 or (not packet_id if qos else duplicate):
         raise ProtocolError("a PUBLISH has flags or an identifier that its QoS forbids")
@@ -96,9 +112,12 @@ def _text(data: bytes) -> str:
 
 
 def _topic(data: bytes) -> str:
-    topic = _text(data)
-    if not topic or "+" in topic or "#" in topic:
-        raise ProtocolError("a topic is empty or holds a wildcard")
+    try:
+        topic = data.decode()
+    except UnicodeDecodeError:
+        raise ProtocolError("a topic is not UTF-8") from None
+    if not topic or "+" in topic or "#" in topic or "\0" in topic:
+        raise ProtocolError("a topic is empty, or holds a wildcard or a null character")
     return topic
 
 

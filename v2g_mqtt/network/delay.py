@@ -60,6 +60,8 @@ def delay_sampler(settings: DelaySettings) -> Callable[[Random], float]:
         return lambda _: mean_s
     if settings.jitter_shape == "uniform":
         least_s, span_s = mean_s - jitter_s, 2 * jitter_s
+        if least_s >= 0:
+            return lambda random: least_s + span_s * random.random()
         return lambda random: max(0.0, least_s + span_s * random.random())
     if settings.jitter_shape == "normal":
         return lambda random: max(0.0, random.gauss(mean_s, jitter_s))

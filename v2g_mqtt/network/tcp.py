@@ -169,7 +169,11 @@ class Socket:
         if segment.number != self._expected:
             self._early[segment.number] = segment
             return
-        self._deliver(segment)
+        if segment.data and self._endpoint is not None:  # The usual case of `_deliver`.
+            self._expected += 1
+            self._endpoint.data_received(segment.data)
+        else:
+            self._deliver(segment)
         while self._expected in self._early:
             self._deliver(self._early.pop(self._expected))
 

@@ -35,14 +35,14 @@ class DeliveryLog:
     def add(self, deliveries: list[Delivery], sent_s: list[float | None]) -> None:
         times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
         time_s = pl.Series(times_s, dtype=pl.Float64)
-        levels = pl.Series(topics).str.split("/").list
+        levels = pl.Series(topics, dtype=pl.String).str.split_exact("/", 4).struct
         delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64)) * 1000
         columns = {
             "time_s": time_s,
-            "sender": levels.get(4),
-            "receiver": receivers,
-            "kind": levels.get(2),
-            "payload_bytes": list(map(len, payloads)),
+            "sender": levels[4],
+            "receiver": pl.Series(receivers, dtype=pl.String),
+            "kind": levels[2],
+            "payload_bytes": np.fromiter(map(len, payloads), np.int64),
             "delay_ms": delay_ms,
         }
         self._tables.extend(DeliveryRow, pl.DataFrame(columns))

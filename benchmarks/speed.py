@@ -1,0 +1,115 @@
+"""The `echo` load beside SimPy, mango and unmodified amqtt, and as the fleet and the run grow.
+
+    pip install -e '.[bench]'
+    python -m benchmarks.speed [rivals] [growth] [fleet] [length]
+
+Each case has a process of its own. The digest, the books and the tables stay on. Rates are per
+second of CPU time from the opening of the market, and so leave out connecting.
+"""
+
+import logging
+import resource
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter, process_time
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+REPEATS = 5
+
+
+class Cost(NamedTuple):
+    deliveries_per_s: float
+    peak_mb: float
+    wall_s: float
+
+
+def in_a_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def echo(vehicles: int, rounds: int, broker: str = "memory") -> Cost:
+    from v2g_mqtt.emulation.emulator import Emulator
+    from v2g_mqtt.emulation.loading import load_scenario
+    from v2g_mqtt.results.tables import Tables
+    from v2g_mqtt.schemes.echo import Echo
+
+    changes = {"fleet.vehicles": vehicles, "echo.rounds": rounds, "mqtt.broker": broker}
+    scheme, opened_s, start_s = Echo(load_scenario("echo", changes)), [], perf_counter()
+    with TemporaryDirectory() as folder:
+        tables = Tables(Path(folder))
+        emulator = Emulator(scheme, tables)
+        emulator.clock.call_at(0.0, lambda _: opened_s.append(process_time()), None)
+        delivered = emulator.run().network.delivered
+        tables.close()
+        cpu_s = process_time() - opened_s[0]
+    assert delivered == 2 * vehicles * rounds
+    return Cost(delivered / cpu_s, peak_mb(), perf_counter() - start_s)
+
+
+def on_stock_amqtt(vehicles: int, rounds: int) -> float:
+    from benchmarks.stock_amqtt import open_stock_amqtt
+
+    logging.disable()
+    with (
+        patch("v2g_mqtt.emulation.faults.open_broker", lambda _, clock: open_stock_amqtt(clock)),
+        # It matches every retained status with every filter on each connect, for minutes.
+        patch("v2g_mqtt.bus.bus.Status.retain", False),
+    ):
+        return echo(vehicles, rounds).deliveries_per_s
+
+
+def rivals() -> None:
+    from benchmarks.rivals import on_mango, on_simpy
+
+    cases = {
+        "v2g-mqtt, memory broker": lambda: in_a_process(echo, 500, 100)[0],
+        "v2g-mqtt, amqtt with our adapter": lambda: in_a_process(echo, 500, 20, "amqtt")[0],
+        "v2g-mqtt, unmodified amqtt": lambda: in_a_process(on_stock_amqtt, 500, 4),
+        "SimPy": lambda: in_a_process(on_simpy, 500, 100),
+        "mango": lambda: in_a_process(on_mango, 500, 3),
+    }
+    turns = [[case() for case in cases.values()] for _ in range(REPEATS)]
+    rates = [median(column) for column in zip(*turns, strict=True)]
+    print(f"500 vehicles, median of {REPEATS}: deliveries a second, and the first as a multiple")
+    for name, rate in zip(cases, rates, strict=True):
+        print(f"  {name:34} {rate:9,.0f} {rates[0] / rate:7.2f} ×")
+
+
+def growth() -> None:
+    turns = [
+        [in_a_process(echo, vehicles, 100_000 // vehicles)[0] for vehicles in (1000, 10_000)]
+        for _ in range(3)
+    ]
+    small, large = (1e6 / median(column) for column in zip(*turns, strict=True))
+    print(f"CPU a message: {small:.1f} µs at 1,000, {large:.1f} at 10,000; {large / small:.2f} ×")
+
+
+def fleet(vehicles: int = 100_000) -> None:
+    cost = in_a_process(echo, vehicles, 2)
+    print(
+        f"{vehicles:,} vehicles: {cost.peak_mb:,.0f} MB, {cost.deliveries_per_s:,.0f} deliveries"
+        f" a second, {cost.wall_s:.0f} s in all"
+    )
+
+
+def length() -> None:
+    short, long = (in_a_process(echo, 500, rounds).peak_mb for rounds in (200, 2000))
+    print(f"Peak memory: {short:.0f} MB for 200,000 messages, {long:.0f} MB for 2,000,000")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (rivals, growth, fleet, length)}
+    for argument in sys.argv[1:] or parts:
+        name, _, size = argument.partition("=")  # As in fleet=1000000.
+        parts[name](*map(int, filter(None, [size])))
