@@ -1,1 +1,43 @@
-"""Emulate vehicle-to-grid markets over real MQTT."""
+"""Emulate vehicle-to-grid markets over real MQTT. docs/python.md describes these names."""
+
+from typing import TYPE_CHECKING
+
+from v2g_mqtt.errors import InputError, RunError
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "RunResults",
+    "Scenario",
+    "SweepResults",
+    "load",
+    "open_run",
+    "open_sweep",
+    "run",
+    "run_sweep",
+    "solve",
+]
+
+if TYPE_CHECKING:
+    from v2g_mqtt.api import (
+        RunResults,
+        Scenario,
+        SweepResults,
+        load,
+        open_run,
+        open_sweep,
+        run,
+        run_sweep,
+        solve,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from v2g_mqtt import api  # Not before, so that the command starts quickly.
+
+        return getattr(api, name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -4,8 +4,9 @@ import sys
 
 import typer
 
-from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, watch
+from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, sweep, watch
 from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.plug_ins import faults_located
 
 app = typer.Typer(
     help="Emulate vehicle-to-grid markets over MQTT, and measure what the network costs them.",
@@ -17,6 +18,7 @@ app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.init)
 app.command()(runs.run)
 app.command()(runs.solve)
+app.command()(sweep.sweep)
 app.command()(runs.report)
 app.command()(inspect.inspect)
 app.command()(probe.probe)
@@ -27,7 +29,8 @@ app.add_typer(devices.app, name="device")
 
 def main() -> None:
     try:
-        app()
+        with faults_located():
+            app()
     except InputError as error:
         _exit(2, error)
     except (RunError, OSError, MemoryError) as error:

@@ -10,7 +10,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-from v2g_mqtt.emulation.catalogue import find_scheme
+from v2g_mqtt.emulation.catalogue import known_metrics
 from v2g_mqtt.results import text
 from v2g_mqtt.results.folder import REPORT_FILE, Run
 
@@ -51,7 +51,7 @@ def _metrics_table(run: Run) -> Table:
     for heading in ("this run", "reference", "gap") if run.emulated else ("reference",):
         table.add_column(heading, justify="right")
     table.add_column("unit")
-    for line in text.metric_lines(run.summary, find_scheme(run.settings["scheme"]).metrics):
+    for line in text.metric_lines(run.summary, known_metrics(run.settings["scheme"])):
         gap = Text(line.gap, _VERDICT_STYLES[line.verdict])
         figures = (line.value, line.reference, gap) if run.emulated else (line.reference,)
         table.add_row(line.name, *figures, line.unit)

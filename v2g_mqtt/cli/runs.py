@@ -1,11 +1,14 @@
 """`v2g run`, `v2g solve` and `v2g report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from v2g_mqtt.cli.options import Changes, Out, Seed, Source, load, results_folder
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.plug_ins import Finder, is_file
 
 
 def run(
@@ -40,12 +43,46 @@ def solve(source: Source, changes: Changes = None, seed: Seed = None, out: Out =
         show_results(solve_scenario(scenario, folder))
 
 
-def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]) -> None:
-    """Show a finished run's results, and draw its report again."""
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="A run or a sweep, or runs to compare.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For a comparison; a new folder under runs/ by default."),
+    ] = None,
+    trust: Annotated[
+        bool, typer.Option("--trust", help="Execute a run's plug-in file, to redraw its figures.")
+    ] = False,
+) -> None:
+    """Show a run or a sweep and draw its report again, or compare runs side by side."""
+    from v2g_mqtt.cli import comparison, sweep_display
+    from v2g_mqtt.sweep.folder import is_sweep, locked
+    from v2g_mqtt.sweep.running import report_sweep
+
+    if len(folders) > 1:
+        comparison.compare(folders, out)
+    elif out is not None:
+        raise InputError("--out is for a comparison; one folder's report is written into it")
+    elif is_sweep(folders[0]):
+        with locked(folders[0]):
+            sweep_display.show_sweep(report_sweep(folders[0]))
+    else:
+        _report_run(folders[0], trust)
+
+
+def _report_run(folder: Path, trust: bool) -> None:
     from v2g_mqtt.cli.display import show_results
+    from v2g_mqtt.emulation.catalogue import scheme_socket
     from v2g_mqtt.emulation.running import report_run
     from v2g_mqtt.results.folder import Run
 
     finished = Run.open(folder)
-    report_run(finished)
+    scheme = str(finished.settings.get("scheme", ""))
+    if is_file(scheme) and not trust:
+        show_results(finished)
+        print(f"The report was not redrawn, since that executes {scheme!r}. --trust allows it.")
+        return
+    scheme = Finder(folder.joinpath).plug_in(scheme_socket(), scheme)
+    report_run(replace(finished, settings=finished.settings | {"scheme": scheme}))
     show_results(finished)

@@ -1,32 +1,51 @@
-"""The installed schemes and the shipped scenarios."""
+"""The schemes, and the shipped scenarios and studies."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
-from importlib.metadata import entry_points
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.errors import InputError, suggest
+from v2g_mqtt.plug_ins import Socket, find
 
 if TYPE_CHECKING:
+    from v2g_mqtt.results.summary import Metric
     from v2g_mqtt.schemes.scheme import Scheme
 
 SCHEME_GROUP = "v2g_mqtt.schemes"
 
 
+def scheme_socket() -> Socket:
+    from v2g_mqtt.schemes.scheme import Scheme  # Here, so that `v2g list` needs no numpy.
+
+    return Socket("scheme", SCHEME_GROUP, Scheme, ("title", "scenario_type", "metrics"))
+
+
 def find_scheme(name: str) -> "type[Scheme[Any]]":
-    installed = entry_points(group=SCHEME_GROUP)
-    if name not in installed.names:
-        raise InputError(f"there is no scheme {name!r}; {suggest(name, installed.names)}")
-    scheme: type[Scheme[Any]] = installed[name].load()
-    return scheme
+    """Executes no file: a scheme in one is found only once its scenario has been loaded."""
+    return find(scheme_socket(), name)
+
+
+def known_metrics(scheme: str) -> "Mapping[str, Metric]":
+    """Labels and units for showing results. There are none if the scheme is not at hand."""
+    try:
+        return find_scheme(scheme).metrics
+    except InputError:
+        return {}
 
 
 def shipped_scenarios() -> dict[str, Path]:
+    return _shipped("*.toml")
+
+
+def shipped_studies() -> dict[str, Path]:
+    return _shipped("studies/*.toml")
+
+
+def _shipped(pattern: str) -> dict[str, Path]:
     # A wheel holds the folder inside the package, and a checkout beside it.
     package = Path(__file__).parents[1]
     folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    return dict(sorted((path.stem, path) for path in folder.glob(pattern)))
 
 
 def find_shipped(name: str) -> Path:
@@ -36,18 +55,11 @@ def find_shipped(name: str) -> Path:
     return shipped[name]
 
 
-def find_scenario(name_or_path: str | Path) -> Path:
+def find_scenario(name_or_path: str | Path, shipped: Mapping[str, Path] | None = None) -> Path:
     """A shipped name wins over a file, so that it means the same everywhere."""
-    shipped, path = shipped_scenarios(), Path(name_or_path)
+    shipped, path = shipped or shipped_scenarios(), Path(name_or_path)
     if isinstance(name_or_path, str) and name_or_path in shipped:
         return shipped[name_or_path]
     if path.suffix or len(path.parts) > 1 or path.exists():
         return path
     raise InputError(f"there is no scenario or file {str(path)!r}; {suggest(path.name, shipped)}")
-
-
-def suggest(word: str, choices: Iterable[str]) -> str:
-    choices = sorted(choices)
-    if close := get_close_matches(word.lower(), choices, n=1):
-        return f"did you mean {close[0]}?"
-    return f"choose from {', '.join(choices)}"

@@ -1,49 +1,104 @@
 """From a scenario file and `--set` changes to checked settings, and back to text."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 from pydantic import ValidationError
 
-from v2g_mqtt.emulation.catalogue import find_scenario, find_scheme
+from v2g_mqtt.emulation.catalogue import find_scenario, find_scheme, scheme_socket
 from v2g_mqtt.emulation.diagnosis import explain
 from v2g_mqtt.emulation.keys import default_models
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.text import read_text
+from v2g_mqtt.plug_ins import Finder
 from v2g_mqtt.schemes.scenario import Scenario
 
 MAX_SCENARIO_BYTES = 4_000_000
 MAX_KEY_DEPTH = 8
 
+_default_models = cache(default_models)
 
-def load_scenario(source: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """`source` is a shipped name or a TOML file, and `changes` holds values by dotted key."""
-    path, changes = find_scenario(source), changes or {}
-    tables = _read_tables(path)
-    tables.setdefault("name", path.stem[:100])
-    scenario_type = _scenario_type(changes.get("scheme", tables.get("scheme")), source)
-    for key, model in default_models(scenario_type).items():
-        _default_model(tables, key.split("."), model)
-    # A table's model goes first, since choosing another one empties the table.
-    for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".model"))):
-        _change(tables, key, deepcopy(changes[key]))
 
-    def locate(file: str) -> Path:
-        typed = any(file == value for value in changes.values())
-        return (Path() if typed else path.parent) / Path(file).expanduser()
+class Draft(NamedTuple):
+    """A scenario's tables, not yet changed or checked."""
 
-    try:
-        return scenario_type.model_validate(tables, context=locate)
-    except ValidationError as error:
-        key, cause = explain(error, scenario_type, tables)
-        changed = any(f"{changed}.".startswith(f"{key}.") for changed in changes) or any(
-            key.startswith(f"{changed}.") for changed in changes
-        )
-        raise InputError(cause if changed else f"{source}: {cause}") from None
+    tables: dict[str, Any]
+    label: str  # For errors.
+    folder: Path = Path()  # From which its relative paths count.
+
+    def finder(self, typed: Mapping[str, Path]) -> Finder:
+        """`typed` holds the folder of each path that was written somewhere else."""
+        return Finder(lambda file: typed.get(file, self.folder) / Path(file).expanduser())
+
+    def scenario_type(self, changes: Mapping[str, Any], finder: Finder) -> type[Scenario]:
+        return find_scheme(self._scheme(changes, finder)).scenario_type
+
+    def build(self, changes: Mapping[str, Any], finder: Finder) -> Scenario:
+        tables, scheme = deepcopy(self.tables), self._scheme(changes, finder)
+        scenario_type = find_scheme(scheme).scenario_type
+        for key, model in _default_models(scenario_type).items():
+            _default_model(tables, key.split("."), model)
+        # A table's model goes first, since choosing another one empties the table.
+        for key in sorted(changes, key=lambda key: (key.count("."), not key.endswith(".model"))):
+            _change(tables, key, deepcopy(changes[key]))
+        try:
+            return scenario_type.model_validate(tables | {"scheme": scheme}, context=finder)
+        except ValidationError as error:
+            key, cause = explain(error, scenario_type, tables)
+            changed = any(f"{changed}.".startswith(f"{key}.") for changed in changes) or any(
+                key.startswith(f"{changed}.") for changed in changes
+            )
+            raise InputError(cause if changed else f"{self.label}: {cause}") from None
+
+    def _scheme(self, changes: Mapping[str, Any], finder: Finder) -> str:
+        scheme = changes.get("scheme", self.tables.get("scheme"))
+        try:
+            if not isinstance(scheme, str):
+                raise InputError('needs a line such as scheme = "roaming" above its first table')
+            return finder.plug_in(scheme_socket(), scheme)
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from error.__cause__
+
+
+def load_scenario(
+    source: str | Path | Scenario, changes: Mapping[str, Any] | None = None
+) -> Scenario:
+    """`source` is a shipped name, a TOML file or a scenario; `changes` holds values by dotted key.
+
+    This executes the plug-in files that the scenario names.
+    """
+    draft, changes = read_draft(source), changes or {}
+    return draft.build(changes, draft.finder(dict.fromkeys(paths_in(changes), Path())))
+
+
+def read_draft(source: str | Path | Scenario) -> Draft:
+    if isinstance(source, Scenario):
+        return Draft(source.model_dump(exclude_none=True), source.name)
+    path = find_scenario(source)
+    return Draft({"name": path.stem[:100]} | read_tables(path), str(source), path.parent)
+
+
+def paths_in(value: object) -> Iterator[str]:
+    """Each text in a value that may turn out to name a file."""
+    if isinstance(value, str):
+        yield from (value, value.rpartition(":")[0])
+    elif isinstance(value, Mapping | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from paths_in(item)
+
+
+def flatten(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value with its dotted key. A list is one value."""
+    for name, value in tables.items():
+        if isinstance(value, dict) and value and prefix.count(".") < MAX_KEY_DEPTH:
+            yield from flatten(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 def dump_scenario(scenario: Scenario) -> str:
@@ -71,7 +126,7 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def _read_tables(path: Path) -> dict[str, Any]:
+def read_tables(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SCENARIO_BYTES)
     try:
         return tomllib.loads(text)
@@ -79,15 +134,6 @@ def _read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: arrays or tables are nested too deeply") from None
-
-
-def _scenario_type(scheme: object, source: str | Path) -> type[Scenario]:
-    if not isinstance(scheme, str):
-        raise InputError(f'{source}: needs a line such as scheme = "roaming" above its first table')
-    try:
-        return find_scheme(scheme).scenario_type
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _default_model(table: Any, levels: list[str], model: str) -> None:

@@ -1,9 +1,12 @@
 """`report.html`: one file that works offline."""
 
 import re
+import warnings
 from base64 import b64encode
 from collections.abc import Iterable, Mapping
 from io import BytesIO
+from itertools import chain, count
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -31,32 +34,70 @@ def write_report(
     run: Run, title: str, metrics: Mapping[str, Metric], panels: Iterable[Panel]
 ) -> None:
     """Pass `panels` as a generator, so that its figures are drawn in the report's style."""
-    with matplotlib.rc_context(STYLE):
-        sections = {"The market": [_view(panel) for panel in panels]}
-        if run.emulated:
-            network = [*traffic_panels(run), *network_panels(run)]
-            sections["The network"] = [_view(panel) for panel in network]
-    page = _TEMPLATES.get_template("run.html").render(
+    sections = {"The market": panels}
+    if run.emulated:
+        sections["The network"] = chain(traffic_panels(run), network_panels(run))
+    write_page(
+        run.folder / REPORT_FILE,
+        "run.html",
+        sections,
         title=title,
         run=run,
         summary=run.summary,
         lines=text.metric_lines(run.summary, metrics),
         facts=text.network_facts(run.summary),
-        sections=sections,
         scenario_text=tomli_w.dumps(run.settings),
-        number=text.number,
     )
-    write_atomically(run.folder / REPORT_FILE, page)
 
 
-def _view(panel: Panel) -> dict[str, Any]:
+def write_page(
+    path: Path,
+    template: str,
+    sections: Mapping[str, Iterable[Panel]],
+    figures: Path | None = None,
+    **context: object,
+) -> None:
+    """`figures` is a folder that also gets each figure, as SVG and PDF."""
+    stems: set[str] = set()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, and is whole in the tables.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        views = {
+            heading: [_view(panel, _new_stem(panel.title, stems), figures) for panel in panels]
+            for heading, panels in sections.items()
+        }
+    page = _TEMPLATES.get_template(template).render(sections=views, number=text.number, **context)
+    write_atomically(path, page)
+
+
+def plain(label: str, most: int = 28) -> str:
+    """A user's text, fit for a figure: short, on one line, and never read as mathematics."""
+    label = "".join(character if character.isprintable() else " " for character in label)
+    if len(label) > most:
+        label = f"{label[: most // 2]}…{label[1 - most // 2 :]}"
+    return label.replace("$", r"\$")
+
+
+def _new_stem(title: str, taken: set[str]) -> str:
+    stem = re.sub(r"[^a-z0-9_]+", "-", title.lower()).strip("-")[:150]
+    stems = chain([stem], (f"{stem}-{number}" for number in count(2)))
+    taken.add(stem := next(stem for stem in stems if stem not in taken))
+    return stem
+
+
+def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
     view: dict[str, Any] = {"title": panel.title, "caption": panel.caption}
     if isinstance(panel.content, Figure):
+        figure = panel.content
         svg = BytesIO()
-        panel.content.savefig(svg, format="svg", metadata={"Date": None})
+        figure.savefig(svg, format="svg", metadata={"Date": None})
         view["svg"] = b64encode(svg.getvalue()).decode()
-        view["file"] = re.sub(r"\W+", "-", panel.title.lower()).strip("-") + ".svg"
-        view["wide"] = panel.content.get_figwidth() > 8
+        view["file"] = f"{stem}.svg"
+        view["wide"] = figure.get_figwidth() > 8
+        if figures:
+            (figures / view["file"]).write_bytes(svg.getvalue())
+            figure.set_layout_engine(None)  # It is laid out, which is half the work.
+            figure.savefig(figures / f"{stem}.pdf", metadata={"CreationDate": None})
     else:
         view["columns"] = panel.content.columns
         view["rows"] = [[_cell(value) for value in row] for row in panel.content.rows()]

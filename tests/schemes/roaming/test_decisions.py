@@ -9,6 +9,7 @@ from v2g_mqtt.schemes.roaming.desk import Desk
 from v2g_mqtt.schemes.roaming.driver import Driver, Errand
 from v2g_mqtt.schemes.roaming.messages import Price
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
+from v2g_mqtt.schemes.roaming.strategy import RoamingStrategy
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 
@@ -64,7 +65,8 @@ def test_in_a_deficit_it_says_wait_and_buys_until_the_deficit_is_covered(rule, p
 
 
 def ranked(energy_kwh, stored_kwh, now_s=1, **prices):
-    driver = Driver("ev", "home", Fixed(Position(0, 0)), RoamingSettings(), Random(1))
+    strategy = RoamingStrategy("ev", Random(1))
+    driver = Driver("ev", "home", Fixed(Position(0, 0)), RoamingSettings(), Random(1), strategy)
     driver.car.battery.stored_kwh = stored_kwh
     offers = {grid: Price(0, 1000 * km, 0, *rest) for grid, (km, *rest) in prices.items()}
     return [choice.grid for choice in driver.rank(Errand(0, energy_kwh, 99), offers, now_s)]

@@ -1,16 +1,19 @@
 """A vehicle's own state and decisions (Algorithm 2), with no messages and no waiting."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import floor
+from operator import attrgetter
 from random import Random
 from typing import NamedTuple
 
+from v2g_mqtt.errors import RunError
 from v2g_mqtt.schemes.roaming import model
 from v2g_mqtt.schemes.roaming.desk import price_for
 from v2g_mqtt.schemes.roaming.messages import Price
 from v2g_mqtt.schemes.roaming.records import ErrandRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
+from v2g_mqtt.schemes.roaming.strategy import RoamingNeed, RoamingOffer, RoamingStrategy
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.geometry import Position
@@ -37,7 +40,13 @@ class Errand:
 
 class Driver:
     def __init__(
-        self, name: str, home: str, track: Track, settings: RoamingSettings, random: Random
+        self,
+        name: str,
+        home: str,
+        track: Track,
+        settings: RoamingSettings,
+        random: Random,
+        strategy: RoamingStrategy,
     ) -> None:
         self.name = name
         self.home = home
@@ -47,6 +56,7 @@ class Driver:
         battery = Battery(settings.battery_kwh, stored_kwh, settings.reserve_kwh)
         self.car = Car(track, battery, settings.consumption_kwh_per_km)
         self._random = random
+        self._strategy = strategy
         self._paid_price = settings.base_price
         # Vehicles are not in step. Each acts at its own point in the middle half of a round,
         # which leaves prices time to arrive, and its request time to count in the next.
@@ -81,12 +91,24 @@ class Driver:
         return min(prices, key=lambda grid: (here.distance_m(_place(prices[grid])), grid))
 
     def rank(self, errand: Errand, prices: Mapping[str, Price], now_s: float) -> list[Choice]:
-        """Eq. 20-22: the micro-grids in range that would trade, best first."""
-        settings, car, charging = self.settings, self.car, errand.energy_kwh > 0
-        car.update_battery(now_s)
-        here, costs = car.position(now_s), []
+        """The micro-grids to try, in the strategy's order."""
+        self.car.update_battery(now_s)
+        offers = dict(self._offers(errand.energy_kwh, prices, now_s))
+        need = RoamingNeed(errand.energy_kwh, self.car.battery.stored_kwh, errand.give_up_s - now_s)
+        ranked = self._strategy.rank(need, sorted(offers, key=attrgetter("cost", "grid")))
+        chosen = list(ranked) if isinstance(ranked, Iterable) else [ranked]
+        if not all(isinstance(offer, RoamingOffer) and offer in offers for offer in chosen):
+            raise RunError(f"{self.settings.strategy}: rank must return a list of its offers")
+        return [offers[offer] for offer in chosen]
+
+    def _offers(
+        self, energy_kwh: float, prices: Mapping[str, Price], now_s: float
+    ) -> Iterator[tuple[RoamingOffer, Choice]]:
+        """Eq. 20-22: the micro-grids in range that would trade."""
+        settings, car, charging = self.settings, self.car, energy_kwh > 0
+        here = car.position(now_s)
         for grid, posted in prices.items():
-            distance_m = here.distance_m(_place(posted))
+            distance_m, at_home = here.distance_m(_place(posted)), grid == self.home
             lapsed = now_s > posted.round * settings.round_s + settings.price_valid_s
             too_far = car.energy_for_kwh(distance_m) > car.battery.stored_kwh
             if lapsed or too_far or posted.wait == charging:
@@ -95,14 +117,16 @@ class Driver:
                 settings,
                 posted.home_price,
                 posted.roaming_price,
-                at_home=grid == self.home,
+                at_home=at_home,
                 charging=charging,
             )
-            cost = self._cost(errand.energy_kwh, price, distance_m)
-            if charging or cost < 0:
-                travel_s = distance_m / self._speed_mps(now_s)
-                costs.append((cost, Choice(grid, _place(posted), posted.round, price, travel_s)))
-        return [choice for _, choice in sorted(costs)]
+            cost = self._cost(energy_kwh, price, distance_m)
+            yield (
+                RoamingOffer(grid, at_home, price, distance_m, cost),
+                Choice(
+                    grid, _place(posted), posted.round, price, distance_m / self._speed_mps(now_s)
+                ),
+            )
 
     def set_out(self, errand: Errand, choice: Choice, now_s: float) -> float:
         """Returns the time of arrival."""

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from v2g_mqtt.inputs.mobility import MobilitySettings
+from v2g_mqtt.schemes.roaming.strategy import PAPERS, load_strategy
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.settings import Settings
 from v2g_mqtt.world.mobility import GaussMarkovSettings
@@ -58,6 +59,7 @@ class RoamingSettings(Settings):
     min_speed_mps: Annotated[float, Field(ge=0.1, le=100)] = 8.0
     pause_s: _Span = 240.0
     patience_s: _Span = 180.0
+    strategy: Annotated[str, AfterValidator(load_strategy)] = PAPERS
 
     charger_kw: Annotated[float, Field(ge=0.1, le=1e7)] = 180_000.0
     charger_efficiency: Annotated[float, Field(ge=0.1, le=1)] = 1.0

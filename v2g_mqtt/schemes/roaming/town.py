@@ -11,6 +11,7 @@ from v2g_mqtt.schemes.roaming import model
 from v2g_mqtt.schemes.roaming.desk import Desk
 from v2g_mqtt.schemes.roaming.driver import Driver
 from v2g_mqtt.schemes.roaming.settings import RoamingScenario, RoamingSettings, WaveSupply
+from v2g_mqtt.schemes.roaming.strategy import find_strategy
 
 _SIZE_SPREAD = 0.3  # Micro-grids' solar and residential sizes differ by up to this share.
 
@@ -20,11 +21,13 @@ def draw_town(scenario: RoamingScenario, streams: Streams) -> tuple[list[Desk], 
     members: dict[str, set[str]] = {f"grid-{n + 1}": set() for n in range(settings.micro_grids)}
     grids, drivers = list(members), []
     tracks = open_tracks(scenario.mobility, scenario.area, names, streams)
+    strategy_type = find_strategy(settings.strategy)
     for name, track in zip(names, tracks, strict=True):
         random = streams.python(f"driver/{name}")
         home = grids[int(random.random() * len(grids))]
         members[home].add(name)
-        drivers.append(Driver(name, home, track, settings, random))
+        strategy = strategy_type(name, streams.python(f"strategy/{name}"))
+        drivers.append(Driver(name, home, track, settings, random, strategy))
     desks = [
         Desk(grid, place, members[grid], _surplus_kwh(settings, streams.python(grid)), settings)
         for grid, place in zip(grids, scenario.area.spread(len(grids)), strict=True)

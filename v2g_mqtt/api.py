@@ -1,0 +1,130 @@
+"""The Python API. Users import it from `v2g_mqtt`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.emulation.notebook import outside_event_loop
+from v2g_mqtt.emulation.running import run_scenario, solve_scenario
+from v2g_mqtt.errors import InputError, suggest
+from v2g_mqtt.plug_ins import faults_located
+from v2g_mqtt.results.folder import Run, fresh_folder
+from v2g_mqtt.results.summary import Summary
+from v2g_mqtt.schemes.scenario import Scenario as Scenario
+from v2g_mqtt.sweep.progress import progress_bar
+from v2g_mqtt.sweep.results import SweepResults as SweepResults
+from v2g_mqtt.sweep.running import run_study
+from v2g_mqtt.sweep.study import read_study
+
+Source = str | Path | Scenario
+Changes = Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class RunResults:
+    """A run's folder, or a solve's. `summary` has the fields of `summary.json`."""
+
+    folder: Path
+    summary: Summary
+
+    @property
+    def table_names(self) -> list[str]:
+        return sorted(path.stem for path in self.folder.glob("*.parquet"))
+
+    def table(self, name: str) -> pl.DataFrame:
+        if name not in (names := self.table_names):
+            hint = f"; {suggest(name, names)}" if names else ""
+            raise InputError(f"{self.folder} has no table {name!r}{hint}")
+        return pl.read_parquet(self.folder / f"{name}.parquet", glob=False)
+
+
+def load(source: Source, changes: Changes | None = None) -> Scenario:
+    """A checked scenario from a shipped name, a TOML file or another scenario.
+
+    `changes` holds values by dotted key, as `--set` does.
+    """
+    return load_scenario(source, _plain(changes or {}))
+
+
+def run(
+    source: Source,
+    changes: Changes | None = None,
+    *,
+    out: str | Path | None = None,
+    report: bool = True,
+) -> RunResults:
+    """Play a scenario over MQTT in virtual time, as `v2g run` does."""
+    return _into_folder(partial(run_scenario, report=report), load(source, changes), out)
+
+
+def solve(
+    source: Source,
+    changes: Changes | None = None,
+    *,
+    out: str | Path | None = None,
+    report: bool = True,
+) -> RunResults:
+    """Solve a scenario centrally, as `v2g solve` does."""
+    return _into_folder(partial(solve_scenario, report=report), load(source, changes), out)
+
+
+def run_sweep(
+    source: Source,
+    changes: Changes | None = None,
+    *,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    seeds: int | None = None,
+    metric: str | None = None,
+    tolerance: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+) -> SweepResults:
+    """Run or resume a sweep, as `v2g sweep` does. A failed run is in `failures`, and not raised."""
+    flags = {"set": changes, "vary": vary, "seeds": seeds, "metric": metric, "tolerance": tolerance}
+    study = read_study(source, _plain(flags))
+    with faults_located(), progress_bar() as progress:
+        return run_study(study, None if out is None else Path(out), workers, scheduler, progress)
+
+
+def open_run(folder: str | Path) -> RunResults:
+    opened = Run.open(folder)
+    return RunResults(opened.folder, opened.summary)
+
+
+def open_sweep(folder: str | Path) -> SweepResults:
+    """It may be unfinished, or still running."""
+    return SweepResults(Path(folder))
+
+
+def _into_folder(
+    work: Callable[[Scenario, Path], Run], scenario: Scenario, out: str | Path | None
+) -> RunResults:
+    folder = fresh_folder(Path("runs"), scenario.name) if out is None else Path(out)
+    try:
+        with faults_located():
+            return RunResults(folder, outside_event_loop(lambda: work(scenario, folder)).summary)
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()  # Succeeds only if a failure has left it empty.
+
+
+def _plain(value: object) -> Any:
+    """What TOML could hold, from what a notebook has at hand: arrays, ranges and paths."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    return value

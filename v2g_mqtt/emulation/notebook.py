@@ -1,0 +1,38 @@
+"""A run has an event loop of its own, and a notebook's thread is already running one."""
+
+import asyncio
+import ctypes
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from threading import get_ident
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def outside_event_loop(work: Callable[[], T]) -> T:
+    """Block until `work` is done, in a thread if need be. An interrupt reaches it there too."""
+    if not _loop_is_running():
+        return work()
+    with ThreadPoolExecutor(1) as thread:
+        ident = thread.submit(get_ident).result()
+        future = thread.submit(work)
+        try:
+            while not future.done():
+                wait([future], timeout=0.1)  # On Windows, an endless wait ignores Ctrl-C.
+        except BaseException:
+            # Python hands signals to the main thread alone, and a solver has no point at which
+            # it could be asked to stop.
+            if not future.done():
+                interrupt = ctypes.py_object(KeyboardInterrupt)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident), interrupt)
+            raise
+        return future.result()
+
+
+def _loop_is_running() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

@@ -1,0 +1,36 @@
+"""One run of a sweep, in the form in which it travels to a worker."""
+
+from functools import cache
+from hashlib import file_digest
+from importlib.metadata import version
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from v2g_mqtt.plug_ins import Finder
+
+
+class Job(NamedTuple):
+    name: str
+    scenario: str  # TOML, with the coordinator's paths.
+    seed: int
+    files: dict[str, str]  # SHA-256 by the coordinator's path.
+    releases: dict[str, str]
+
+
+def stored_at(store: Path, file: str, digest: str) -> Path:
+    """Where a worker finds its copy. The name is kept, since it may tell the format."""
+    return store / digest / PureWindowsPath(file).name  # This reads either kind of slash.
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return file_digest(file, "sha256").hexdigest()
+
+
+def releases(finder: Finder) -> dict[str, str]:
+    return {"v2g-mqtt": _our_version()} | dict(sorted(finder.packages.items()))
+
+
+@cache
+def _our_version() -> str:
+    return version("v2g-mqtt")

@@ -1,0 +1,104 @@
+"""A sweep's tables, gathered from its runs' summaries."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from v2g_mqtt.results.folder import Run
+from v2g_mqtt.sweep import statistics
+from v2g_mqtt.sweep.folder import failure, is_done, read_manifest, run_folder
+from v2g_mqtt.sweep.manifest import Value
+from v2g_mqtt.sweep.statistics import REFERENCE
+
+_COUNTS = ("published", "delivered", "late", "malformed", "disconnects")
+_DELAYS = ("mean", "p50", "p95", "p99")
+_ROWS_PER_BATCH = 100
+
+
+class SweepResults:
+    """A sweep's folder, finished or not. docs/experiments.md describes the tables."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._manifest = read_manifest(folder)
+        self._table = self._gather()
+
+    def __repr__(self) -> str:
+        return f"SweepResults({str(self.folder)!r})"
+
+    @property
+    def runs(self) -> pl.DataFrame:
+        """A row for each run that has finished or failed. It is the same wherever they ran."""
+        return self._table.drop(pl.selectors.by_name(self._measured()))
+
+    @property
+    def timings(self) -> pl.DataFrame:
+        """What the wall clock measured, which differs each time."""
+        return self._table.select(pl.selectors.by_name("run", *self._measured()))
+
+    @cached_property
+    def means(self) -> pl.DataFrame:
+        """A row for each metric and combination of settings, with 95% intervals over seeds."""
+        return statistics.means(self.runs, self._manifest, self._manifest.varied)
+
+    @cached_property
+    def limits(self) -> pl.DataFrame:
+        """The tested values at which the scheme first loses too much, or stops converging."""
+        return statistics.limits(self.runs, self._manifest)
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Each failed run's cause, by its name."""
+        return dict(self._table.select("run", "error").drop_nulls().iter_rows())
+
+    def _measured(self) -> list[str]:
+        metrics = self._manifest.metrics
+        names = [name for name, metric in metrics.items() if not metric.repeats]
+        return ["run.wall_s", *names, *(REFERENCE + name for name in names)]
+
+    def _gather(self) -> pl.DataFrame:
+        manifest = self._manifest
+        columns = zip(manifest.varied, zip(*manifest.cases, strict=True), strict=True)
+        schema: dict[str, type[pl.DataType]] = {
+            "run": pl.String,
+            **{key: _column_type(values) for key, values in columns},
+            "seed": pl.Int64,
+            "digest": pl.String,
+            **dict.fromkeys(manifest.metrics, pl.Float64),
+            **{REFERENCE + name: pl.Float64 for name in manifest.metrics},
+            **{f"bus.{name}": pl.Int64 for name in _COUNTS},
+            **{f"bus.delay_{name}_ms": pl.Float64 for name in _DELAYS},
+            "run.wall_s": pl.Float64,
+            "error": pl.String,
+        }
+        rows, batches = self._rows(), [pl.DataFrame(schema=schema)]
+        while batch := list(islice(rows, _ROWS_PER_BATCH)):
+            batches.append(pl.DataFrame(batch, schema))
+        return pl.concat(batches, rechunk=True)
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for name, case, seed in self._manifest.runs():
+            row = {"run": name, "seed": seed} | dict(zip(self._manifest.varied, case, strict=True))
+            if is_done(self.folder, name):
+                summary = Run.open(run_folder(self.folder, name)).summary
+                network = summary.network
+                yield row | {
+                    "digest": summary.digest,
+                    **summary.metrics,
+                    **{REFERENCE + key: value for key, value in summary.reference.items()},
+                    **{f"bus.{key}": getattr(network, key) for key in _COUNTS},
+                    **{f"bus.delay_{key}_ms": getattr(network.delay_ms, key) for key in _DELAYS},
+                    "run.wall_s": summary.wall_s,
+                }
+            elif (cause := failure(self.folder, name)) is not None:
+                yield row | {"error": cause}
+
+
+def _column_type(values: tuple[Value, ...]) -> type[pl.DataType]:
+    kinds = {type(value) for value in values}
+    widest_first = ((str, pl.String), (float, pl.Float64), (int, pl.Int64), (bool, pl.Boolean))
+    return next((column for kind, column in widest_first if kind in kinds), pl.String)

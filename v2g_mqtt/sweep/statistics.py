@@ -1,0 +1,171 @@
+"""Means over seeds with their intervals, and the values at which a scheme gives way."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import polars as pl
+
+from v2g_mqtt.sweep.manifest import Manifest, Value
+
+REFERENCE = "reference."
+CONVERGED = "converged"
+
+_NOISE = 1e-9  # A smaller loss is rounding, and not a loss even at a tolerance of 0.
+
+
+def means(runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str]) -> pl.DataFrame:
+    """A row for each metric and each combination of `keys`. Other settings are averaged first,
+    seed by seed, since only seeds are independent.
+    """
+    names = [name for name, metric in manifest.metrics.items() if metric.repeats]
+    return pl.concat(metric_means(runs, manifest, keys, name) for name in names)
+
+
+def metric_means(
+    runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str], name: str
+) -> pl.DataFrame:
+    aliases = {f"key {index}": key for index, key in enumerate(keys)}  # A key may be any word.
+    columns = {alias: runs[key] for alias, key in aliases.items()}
+    pairs = pl.DataFrame(
+        columns | {"seed": runs["seed"], "value": runs[name], "reference": runs[REFERENCE + name]}
+    )
+    value, reference = pl.col("value"), pl.col("reference")
+    better = manifest.metrics[name].better
+    # Each run against its own reference, which takes the seed's luck out of the loss.
+    loss = value - reference if better == "lower" else reference - value
+    cases = (
+        pairs.drop_nulls("value")
+        .group_by(*aliases, "seed", maintain_order=True)
+        .mean()
+        .group_by(*aliases, pl.lit(name).alias("metric"), maintain_order=True)
+        .agg(
+            seeds=pl.len().cast(pl.Int64),
+            mean=value.mean(),
+            spread=value.std(),
+            reference=reference.mean(),
+            loss=loss.mean() if better else loss.mean().abs(),
+            loss_spread=loss.std(),
+        )
+    )
+    scale = _t_over_root_n(cases["seeds"])
+    width, loss_width = pl.col("spread") * scale, pl.col("loss_spread") * scale
+    return cases.select(
+        *(pl.col(alias).alias(key) for alias, key in aliases.items()),
+        "metric",
+        "seeds",
+        "mean",
+        low=pl.col("mean") - width,
+        high=pl.col("mean") + width,
+        reference="reference",
+        loss="loss",
+        loss_low=pl.col("loss") - loss_width,
+        loss_high=pl.col("loss") + loss_width,
+    )
+
+
+def _t_over_root_n(counts: pl.Series) -> pl.Series:
+    """Turns a standard deviation into half of Student's 95% interval. None for one seed."""
+    from scipy.special import stdtrit
+
+    scales = {n: float(stdtrit(n - 1, 0.975)) / n**0.5 for n in counts.unique() if n > 1}
+    return pl.Series([scales.get(n) for n in counts], dtype=pl.Float64)
+
+
+def tested_values(manifest: Manifest, key: str) -> list[Value]:
+    """As they were listed. Numbers are sorted, unless they were listed from high to low."""
+    index = manifest.varied.index(key)
+    values: list[Any] = list(dict.fromkeys(case[index] for case in manifest.cases))
+    values = [value for value in values if value is not None]
+    if is_numeric(values) and not all(a > b for a, b in pairwise(values)):
+        return sorted(values)
+    return values
+
+
+def is_numeric(values: Sequence[Value]) -> bool:
+    return all(type(value) in (int, float) for value in values)
+
+
+def label(value: Value) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return "n/a" if value is None else str(value)
+
+
+_LIMITS = pl.Schema(
+    {
+        "setting": pl.String(),
+        "given": pl.String(),
+        "holds_to": pl.String(),
+        "loses_at": pl.String(),
+        "loss_share": pl.Float64(),
+        "loss_share_low": pl.Float64(),
+        "loss_share_high": pl.Float64(),
+        "stops_converging_at": pl.String(),
+        "runs_fail_at": pl.String(),
+    }
+)
+
+
+def limits(runs: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
+    """A row for each varied setting, and each combination of the other ones."""
+    keys = manifest.varied
+    judged = metric_means(runs, manifest, keys, manifest.metric).iter_rows(named=True)
+    by_case = {tuple(row[key] for key in keys): row for row in judged}
+    failed = set(runs.filter(pl.col("error").is_not_null()).select(keys).iter_rows())
+    unconverged = set()
+    if CONVERGED in runs.columns:
+        worse = pl.col(CONVERGED) < pl.col(REFERENCE + CONVERGED).fill_null(1)
+        unconverged = set(runs.filter(worse).select(keys).iter_rows())
+    rows = []
+    for key, given, line in _lines(manifest):
+        row: dict[str, Any] = {"setting": key, "given": given}
+        holding = True
+        for value, case in line:
+            mean = by_case.get(case)
+            if mean and "loses_at" not in row and _exceeds(mean, manifest.tolerance):
+                row |= {"loses_at": label(value)} | _loss_shares(mean)
+            if case in unconverged:
+                row.setdefault("stops_converging_at", label(value))
+            if case in failed:
+                row.setdefault("runs_fail_at", label(value))
+            judgeable = mean is not None and mean["loss"] is not None
+            troubles = row.keys() & {"loses_at", "stops_converging_at", "runs_fail_at"}
+            if holding := holding and judgeable and not troubles:
+                row["holds_to"] = label(value)
+        rows.append(row)
+    return pl.DataFrame(rows, _LIMITS)
+
+
+Line = list[tuple[Value, tuple[Value, ...]]]  # One setting's values in order, each with its case.
+
+
+def _lines(manifest: Manifest) -> Iterator[tuple[str, str | None, Line]]:
+    for index, key in enumerate(manifest.varied):
+        order = {value: place for place, value in enumerate(tested_values(manifest, key))}
+        lines: dict[str, Line] = {}
+        for case in manifest.cases:
+            others = zip(manifest.varied, case, strict=True)
+            given = [f"{k}={label(v)}" for k, v in others if k != key and v is not None]
+            if case[index] is not None:
+                lines.setdefault(", ".join(given), []).append((case[index], tuple(case)))
+        for others_text, line in lines.items():
+            if len(order) > 1 or len(manifest.varied) == 1:
+                yield key, others_text or None, sorted(line, key=lambda step: order[step[0]])
+
+
+def _exceeds(mean: dict[str, Any], tolerance: float) -> bool:
+    if mean["loss"] is None:
+        return False
+    return bool(mean["loss"] > (tolerance + _NOISE) * abs(mean["reference"]) + _NOISE)
+
+
+def _loss_shares(mean: dict[str, Any]) -> dict[str, float]:
+    """None of a reference of 0."""
+    return {
+        f"loss_share{end}": mean[f"loss{end}"] / abs(mean["reference"])
+        for end in ("", "_low", "_high")
+        if mean["reference"] and mean[f"loss{end}"] is not None
+    }

@@ -1,0 +1,110 @@
+"""What a sweep is asked to do, from flags or from a file that holds the same things."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from v2g_mqtt.emulation.catalogue import find_scenario, shipped_scenarios, shipped_studies
+from v2g_mqtt.emulation.diagnosis import explain
+from v2g_mqtt.emulation.loading import (
+    Draft,
+    flatten,
+    parse_value,
+    paths_in,
+    read_draft,
+    read_tables,
+)
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.schemes.scenario import Scenario
+from v2g_mqtt.settings import Settings
+
+# A quote opens a string only where a TOML value can start, so that O'Brien is a plain word.
+_TOKEN = re.compile(r"""(?<![\w.])(?:"(?:\\.|[^"\\])*"|'[^']*')|[][{},]""")
+
+
+class Options(Settings):
+    seeds: Annotated[int, Field(ge=1)] | None = None
+    metric: str | None = None  # Judged in place of the scheme's headline.
+    tolerance: Annotated[float, Field(ge=0, le=1e6)] = 0.05  # The share of it that may be lost.
+    set: dict[str, Any] = Field({})
+    vary: dict[str, Any] = Field({})
+
+
+class _StudyFile(Options):
+    scenario: str
+    description: Annotated[str, Field(max_length=2000)] = ""
+
+
+@dataclass(frozen=True)
+class Study:
+    draft: Draft
+    options: Options  # With dotted keys.
+    typed: dict[str, Path]  # The folder of each path that the options hold.
+    name: str = ""
+    description: str = ""
+
+
+def read_study(source: str | Path | Scenario, flags: Mapping[str, Any]) -> Study:
+    """`source` is a scenario or a study. `flags` holds `Options`, which win over a study's."""
+    given = {key: value for key, value in flags.items() if value is not None}
+    options = _checked(Options, given, "")
+    if both := options.set.keys() & options.vary.keys():
+        raise InputError(f"{min(both)} is both set and varied")
+    typed = dict.fromkeys(paths_in([options.set, options.vary]), Path())
+    if not isinstance(source, Scenario):
+        path = find_scenario(source, shipped_studies() | shipped_scenarios())
+        tables = read_tables(path)
+        if "scheme" not in tables and tables.keys() & {"scenario", "vary"}:
+            return _from_file(path, _checked(_StudyFile, tables, f"{source}: "), options, typed)
+    return Study(read_draft(source), options, typed)
+
+
+def parse_varied(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        values = _split(text)
+        if not (key and equals and all(values)):
+            raise InputError(f"--vary takes KEY=A,B,C, not {assignment[:80]!r}")
+        if key in varied:
+            raise InputError(f"--vary names {key} twice; list its values in one")
+        varied[key] = [parse_value(value) for value in values]
+    return varied
+
+
+def _split(text: str) -> list[str]:
+    """At the commas outside strings, arrays and tables."""
+    values, start, depth = [], 0, 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if token[0] == "," and depth == 0:
+            values.append(text[start : token.start()].strip())
+            start = token.end()
+    return [*values, text[start:].strip()]
+
+
+def _checked(kind: type[Options], tables: dict[str, Any], place: str) -> Any:
+    try:
+        return kind.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(place + explain(error, kind, tables)[1]) from None
+
+
+def _from_file(path: Path, file: _StudyFile, flags: Options, typed: dict[str, Path]) -> Study:
+    fixed, varied = dict(flatten(file.set)), dict(flatten(file.vary))
+    if both := fixed.keys() & varied.keys():
+        raise InputError(f"{path}: {min(both)} is both set and varied")
+    merged = file.model_dump(include=set(Options.model_fields))
+    merged |= flags.model_dump(exclude_unset=True)
+    if "seed" in flags.vary:
+        merged["seeds"] = flags.seeds
+    merged["set"] = {key: fixed[key] for key in fixed if key not in flags.vary} | flags.set
+    merged["vary"] = {key: varied[key] for key in varied if key not in flags.set} | flags.vary
+    shipped = file.scenario in shipped_scenarios()
+    draft = read_draft(file.scenario if shipped else path.parent / Path(file.scenario).expanduser())
+    typed = dict.fromkeys(paths_in([fixed, varied]), path.parent) | typed
+    return Study(draft, Options(**merged), typed, path.stem[:100], file.description)
