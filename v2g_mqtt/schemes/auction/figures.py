@@ -67,6 +67,7 @@ class _View:
 
     def load(self) -> Panel:
         figure, (axes,) = new_figure(wide=True, height_in=3.6)
+        axes.use_sticky_edges = False
         before, after = (
             self.slots[name].to_numpy() / 1000 for name in ("load_kw", "load_after_kw")
         )
@@ -78,7 +79,6 @@ class _View:
             axes.stairs(ideal, self.edges, baseline=None, color=INK, label="Reference")
         supply = before[self.peak] - self.deficit_kwh / self.settings.slot_h / 1000
         axes.axhline(supply, color=ORANGE, linestyle="--", label="Firm supply")
-        axes.use_sticky_edges = False
         axes.set(ylabel="Load on the grid (MW)")
         self._time_axis(axes)
         legend_above(figure, axes)
@@ -112,24 +112,26 @@ class _View:
     def progress(self) -> Panel:
         figure, (messages, energy) = new_figure(2, sharex=True)
         settings, start_s = self.settings, self.peak * self.settings.slot_s
-        since_s = pl.col("time_s") - start_s
-        in_slot = since_s.is_between(0, settings.slot_s, "left")
-        seen = self.run.scan(DeliveryRow).filter(in_slot).select("kind", since_s).collect()
+        in_slot = pl.col("time_s").is_between(start_s, start_s + settings.slot_s, "left")
+        seen = self.run.scan(DeliveryRow).filter(in_slot).select("kind", "time_s").collect()
         readings = self.run.table(MeterRow).filter(event="setpoint", round=self.peak).sort("time_s")
-        ends_s = readings.select(since_s).to_series()
-        end_s = 1.05 * max(ends_s.to_numpy().max(initial=0), settings.slot_s - settings.delivery_s)
+        last_s = max([start_s + settings.slot_s - settings.delivery_s, *readings["time_s"]])
+        span_s = start_s, last_s + 0.05 * (last_s - start_s)
         for kind, label, colour in (("bid", "Bids", PURPLE), ("accept", "Acceptances", GREEN)):
             times_s = seen.filter(kind=kind)["time_s"]
-            _accumulate(messages, times_s, np.ones(len(times_s)), end_s, colour, label)
-        _accumulate(energy, ends_s, -readings["energy_kwh"].to_numpy(), end_s, BLUE, "Metered")
-        messages.axvline(settings.bid_window_s, color=RED, linestyle=":", label="Bids due")
+            _accumulate(messages, times_s, np.ones(len(times_s)), span_s, colour, label)
+        metered_kwh = -readings["energy_kwh"].to_numpy()
+        _accumulate(energy, readings["time_s"], metered_kwh, span_s, BLUE, "Metered")
+        due_s = start_s + settings.bid_window_s
+        messages.axvline(due_s, color=RED, linestyle=":", label="Bids due")
         energy.axhline(self.deficit_kwh, color=ORANGE, linestyle="--", label="Deficit")
         ideal_kwh = self.reference["energy_kwh"][self.peak]
         energy.axhline(ideal_kwh, color=INK, linewidth=0.9, label="Reference")
-        messages.set(ylabel="Received", xlim=(0, end_s))
-        energy.set(ylabel="Energy (kWh)", xlabel=f"Time into slot {self.peak} (s)")
+        messages.set(ylabel="Received", xlim=span_s, ylim=(0, max(messages.get_ylim()[1], 1)))
+        energy.set(ylabel="Energy (kWh)", xlabel=f"Time (s), in slot {self.peak}")
         for axes in (messages, energy):
             axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=3, borderpad=0)
+            shade_faults(axes, self.run)
         caption = "The slot with the largest deficit. A delivery counts when it is complete."
         return Panel("An auction's progress", caption, figure)
 
@@ -266,9 +268,9 @@ def _accumulate(
     axes: Axes,
     times_s: pl.Series,
     amounts: Floats,
-    end_s: float,
+    span_s: tuple[float, float],
     colour: str,
     label: str,
 ) -> None:
     totals = np.concatenate([[0], amounts, [0]]).cumsum()
-    axes.step([0, *times_s, end_s], totals, where="post", color=colour, label=label)
+    axes.step([span_s[0], *times_s, span_s[1]], totals, where="post", color=colour, label=label)

@@ -21,7 +21,7 @@ _Span = Annotated[float, Field(ge=0.01, le=86_400)]
 class GroupRules(Settings):
     """Aggregators take the caps in turn. Without any, their power has no bound."""
 
-    power_caps_kw: list[Positive] = Field([], max_length=MAX_AGGREGATORS)
+    power_caps_kw: list[Positive] = Field(default=[], max_length=MAX_AGGREGATORS)
 
 
 class PublishedRules(GroupRules):
