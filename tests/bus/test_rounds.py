@@ -84,16 +84,26 @@ def test_a_board_follows_the_newest_broadcast_and_others_hear_nothing(tmp_path):
     def actors(stage):
         ev = Scripted(stage, "ev", follow)
         ev.board = Board(ev.bus, Bid, broadcast=True)
-        bids = [(0, Bid(1, 1)), (1, Bid(3, 3)), (2, Bid(3, 3)), (3, Bid(2, 2))]
+        bids = [(0, Bid(1, 1)), (1, Bid(3, 3)), (2.5, Bid(3, 3)), (3, Bid(2, 2))]
         yield from (ev, sender(stage, "deaf"))
         yield sender(stage, "grid", *((at_s, bid, "all") for at_s, bid in bids))
 
     outcome, tables = play(tmp_path, actors, network=SLOW)
     assert log == [(1, 1), (2, 3), (9, 3)]
     assert outcome.network.late == 1
-    assert tables.read(DeliveryRow).drop("time_s").unique().rows() == [
-        ("grid", "ev", "bid", 5, 1000)
-    ]
+    deliveries = tables.read(DeliveryRow)
+    assert deliveries.drop("time_s", "delay_ms").unique().rows() == [("grid", "ev", "bid", 5)]
+    assert deliveries["delay_ms"].to_list() == [1000, 1000, None, 1000]
+
+
+def test_identical_messages_that_overlap_in_flight_are_each_timed(tmp_path):
+    def actors(stage):
+        grid = sender(stage, "grid")
+        grid.bus.on(Bid, lambda *_: None)
+        return grid, sender(stage, "ev", *((at_s / 4, Bid(1, 1), "grid") for at_s in range(9)))
+
+    _, tables = play(tmp_path, actors, network=SLOW)
+    assert tables.read(DeliveryRow)["delay_ms"].to_list() == [1000] * 9
 
 
 @pytest.mark.parametrize("broker", ["memory", "amqtt"])

@@ -1,7 +1,9 @@
 """Watches the bus from outside: the counts, each delivery's delay, and the digest."""
 
+from collections import deque
 from collections.abc import Callable
 from hashlib import sha256
+from math import nan
 from typing import NamedTuple
 
 from msgpack import Packer
@@ -12,6 +14,7 @@ from v2g_mqtt.mqtt.packets import Publish
 Delivery = tuple[float, str, str, bytes]  # Time, receiver, topic, payload.
 
 _BATCH = 16_384
+_MOST_REPEATS = 1000
 # A message is timed if it arrives within this long. Older stamps go, so memory stays flat.
 STAMP_LIFE_S = 3600.0
 
@@ -25,7 +28,8 @@ class ConnectionRow(NamedTuple):
 class Traffic:
     """No actor reads it. Times stay out of payloads: a delivery is paired with its send by content.
 
-    A repeat of an undelivered message to one receiver is timed from the first copy.
+    Identical messages to one receiver are paired in order, so after a loss the delay counts from
+    the lost copy. A broadcast that repeats exactly cannot be paired, and is no longer timed.
     """
 
     def __init__(
@@ -44,24 +48,34 @@ class Traffic:
         self._deliveries: list[Delivery] = []
         self._sent_s: list[float | None] = []
         self._stamps: dict[tuple[str, bytes], float] = {}
+        self._repeats: dict[tuple[str, bytes], deque[float]] = {}
         self._stamps_to_keep = _BATCH
 
     def note_publish(self, topic: str, payload: bytes, broadcast: bool) -> None:
         self.published += 1
-        if broadcast:
-            self._stamps[topic, payload] = self._clock.now_s
+        key = topic, payload
+        if key not in self._stamps:
+            self._stamps[key] = self._clock.now_s
+            if len(self._stamps) > self._stamps_to_keep:
+                self._forget_old_stamps()
+        elif broadcast:
+            self._stamps[key] = nan
         else:
-            self._stamps.setdefault((topic, payload), self._clock.now_s)
-        if len(self._stamps) > self._stamps_to_keep:
-            self._forget_old_stamps()
+            self._repeats.setdefault(key, deque(maxlen=_MOST_REPEATS)).append(self._clock.now_s)
 
     def note_delivery(self, receiver: str, message: Publish, broadcast: bool) -> None:
         topic, payload, _, retain, _, _ = message
         key = topic, payload
         if retain:
             sent_s = None  # It waited for the subscriber, not for the network.
+        elif broadcast:
+            sent_s = self._stamps.get(key)
         else:
-            sent_s = self._stamps.get(key) if broadcast else self._stamps.pop(key, None)
+            sent_s = self._stamps.pop(key, None)
+            if self._repeats and key in self._repeats:
+                self._stamps[key] = self._repeats[key].popleft()
+                if not self._repeats[key]:
+                    del self._repeats[key]
         self._sent_s.append(sent_s)
         self._deliveries.append((self._clock.now_s, receiver, topic, payload))
         if len(self._deliveries) == _BATCH:
@@ -93,4 +107,5 @@ class Traffic:
     def _forget_old_stamps(self) -> None:
         oldest_s = self._clock.now_s - STAMP_LIFE_S
         self._stamps = {key: at_s for key, at_s in self._stamps.items() if at_s >= oldest_s}
+        self._repeats = {key: sent for key, sent in self._repeats.items() if key in self._stamps}
         self._stamps_to_keep = max(_BATCH, 2 * len(self._stamps))

@@ -112,12 +112,9 @@ def _text(data: bytes) -> str:
 
 
 def _topic(data: bytes) -> str:
-    try:
-        topic = data.decode()
-    except UnicodeDecodeError:
-        raise ProtocolError("a topic is not UTF-8") from None
-    if not topic or "+" in topic or "#" in topic or "\0" in topic:
-        raise ProtocolError("a topic is empty, or holds a wildcard or a null character")
+    topic = _text(data)
+    if not topic or "+" in topic or "#" in topic:
+        raise ProtocolError("a topic is empty or holds a wildcard")
     return topic
 
 

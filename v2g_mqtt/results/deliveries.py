@@ -36,7 +36,7 @@ class DeliveryLog:
         times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
         time_s = pl.Series(times_s, dtype=pl.Float64)
         levels = pl.Series(topics, dtype=pl.String).str.split_exact("/", 4).struct
-        delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64)) * 1000
+        delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64).fill_nan(None)) * 1000
         columns = {
             "time_s": time_s,
             "sender": levels[4],

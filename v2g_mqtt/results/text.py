@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from v2g_mqtt.results.summary import Metric, Summary
 
 _SLIGHT = "<0.1%"
+_NEGLIGIBLE = 1e-3  # A smaller gap is shown, and is neither better nor worse.
 
 
 class MetricLine(NamedTuple):
@@ -35,7 +36,7 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
         verdict: Literal["better", "worse", ""] = ""
         if value is not None and metric.repeats and _differ(value, reference):
             gap = _gap(value, reference)
-            if metric.better and gap != _SLIGHT:
+            if metric.better and gap != _SLIGHT and abs(value - reference) >= _NEGLIGIBLE:
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
                 )
