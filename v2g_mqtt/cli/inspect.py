@@ -54,16 +54,16 @@ def _source(file: Path, kind: _Kind | None, assignments: list[str]) -> "Source":
     named: Iterator[_Kind] = (
         k for k in get_args(_Kind) if any(key.startswith(f"inputs.{k}") for key in changes)
     )
-    kind = kind or next(named, "sessions")
+    chosen: _Kind = kind or next(named, None) or "sessions"
     tables: dict[str, Any] = {"inputs": {}}
-    for key, value in (changes | {f"inputs.{kind}": str(file)}).items():
+    for key, value in (changes | {f"inputs.{chosen}": str(file)}).items():
         _assign(tables, key, value)
     scenario_type = create_model("Inspection", __base__=Settings, inputs=(RecordInputs, ...))
     try:
         inputs: RecordInputs = dict(scenario_type.model_validate(tables))["inputs"]
     except ValidationError as error:
         raise InputError(explain(error, scenario_type, tables)[1]) from None
-    source = inputs.source(kind)
+    source = inputs.source(chosen)
     assert source is not None
     return source
 
