@@ -52,13 +52,14 @@ class Listener:
 class Bench:
     """Hosts on a network. The clock starts 10 s before 0, which leaves time to connect."""
 
-    def __init__(self, settings, hosts, faults=(), area=None, seed=1):
+    def __init__(self, settings, hosts, faults=(), area=None, seed=1, controls=False):
         self.clock = Clock(-10.0)
         self.rows = []
         self.listener = Listener(self.clock)
         self.network = open_network(
             settings, faults, area or Area(), self.clock, Streams(seed), self.rows.append
         )
+        self.controls = self.network.take_controls() if controls else None
         self.links = self.network.attach(hosts, self.listener)
 
     def dial(self, index=0):

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.network.controls import Controls, RouterState
 from v2g_mqtt.network.faults import (
     GatewayDown,
     Jam,
@@ -20,13 +21,15 @@ from v2g_mqtt.network.faults import (
 )
 from v2g_mqtt.network.network import Host, Network
 from v2g_mqtt.network.outages import check_jam, cut_wireless, plan_outages, start_traffic
-from v2g_mqtt.network.tcp import HEADER_BYTES, Segment, TcpLink
+from v2g_mqtt.network.tcp import HEADER_BYTES, Path, Segment, TcpLink
 from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.settings import Fraction, Settings
-from v2g_mqtt.world.geometry import Area
+from v2g_mqtt.world.geometry import Area, Position
 
 MAX_DELAY_MS = 600_000
 BUFFER_S = 0.5
+GATEWAY, ROUTER = "gateway-1", "router-1"
+_LEAST_LOGNORMAL_MS = 1e-6
 
 
 class IdealSettings(Settings):
@@ -45,7 +48,7 @@ class DelaySettings(Settings):
 
     @model_validator(mode="after")
     def _lognormal_needs_a_mean(self) -> Self:
-        if self.jitter_shape == "lognormal" and self.delay_ms < 1e-6:
+        if self.jitter_shape == "lognormal" and self.delay_ms < _LEAST_LOGNORMAL_MS:
             raise ValueError("log-normal jitter needs a delay_ms above 0")
         return self
 
@@ -94,6 +97,7 @@ class DelayNetwork(Network):
         self._faults = faults
         self._area = area
         self._streams = streams
+        self._controls: Controls | None = None
 
     @property
     def round_trip_s(self) -> float:
@@ -106,10 +110,10 @@ class DelayNetwork(Network):
         for number, fault in enumerate(self._faults):
             match fault:
                 case RouterDown():
-                    select(fault, fault.routers, ["router-1"])
+                    select(fault, fault.routers, [ROUTER])
                     cut_wireless(fault, outages)
                 case GatewayDown():
-                    select(fault, fault.gateways, ["gateway-1"])
+                    select(fault, fault.gateways, [GATEWAY])
                     cut_wireless(fault, outages)
                 case Jam():
                     check_jam(fault, hosts, self._area, routers=[])
@@ -122,10 +126,63 @@ class DelayNetwork(Network):
                     senders = [line.occupy for index in chosen for line in lines[index]]
                     random = self._streams.python(f"traffic/{number}")
                     start_traffic(fault, senders, self.clock, random)
-        return [
+        links = [
             TcpLink(self.clock, outage.guard(up), outage.guard(down), server)
             for outage, (up, down) in zip(outages, lines, strict=True)
         ]
+        return list(self._controls.steer(hosts, links) if self._controls else links)
+
+    def take_controls(self) -> Controls:
+        self._controls = _LineControls(self, self._settings, self._faults, self._area)
+        return self._controls
+
+    def retune(self, delay_ms: float, loss: float) -> None:
+        """Jitter and bandwidth stay as they are."""
+        if self._settings.jitter_shape == "lognormal":
+            delay_ms = max(delay_ms, _LEAST_LOGNORMAL_MS)
+        self._settings = self._settings.model_copy(update={"delay_ms": delay_ms, "loss": loss})
+        self.draw_delay_s, self.loss = delay_sampler(self._settings), loss
+
+
+class _LineControls(Controls):
+    """The router and the gateway have no place, and are shown at the centre and the top."""
+
+    def __init__(
+        self,
+        network: DelayNetwork,
+        settings: DelaySettings,
+        faults: Sequence[NetworkFault],
+        area: Area,
+    ) -> None:
+        super().__init__([GATEWAY, ROUTER], settings.delay_ms, settings.loss)
+        self._network = network
+        self._faults = faults
+        self._centre = area.centre
+        self._top = Position(area.centre.x_m, area.height_m)
+
+    def set_conditions(self, delay_ms: float, loss: float) -> None:
+        super().set_conditions(delay_ms, loss)
+        self._network.retune(delay_ms, loss)
+
+    def carry(self, path: Path, segment: Segment) -> None:
+        if self.down:
+            segment.lose()
+        else:
+            path.carry(segment)
+
+    def routers(self, most: int) -> list[RouterState]:
+        return [
+            RouterState(GATEWAY, self._top, True, self._works(GATEWAY, GatewayDown), None),
+            RouterState(ROUTER, self._centre, False, self._works(ROUTER, RouterDown), self._top),
+        ][:most]
+
+    def via(self, host: str) -> Position:
+        return self._centre
+
+    def _works(self, name: str, kind: type[NetworkFault]) -> bool:
+        now_s = self._network.clock.now_s
+        failed = any(isinstance(fault, kind) and fault.holds(now_s) for fault in self._faults)
+        return not failed and name not in self.down
 
 
 class Line:

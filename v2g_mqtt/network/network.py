@@ -3,10 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.world.mobility import Placed
+
+if TYPE_CHECKING:
+    from v2g_mqtt.network.controls import Controls
 
 # Takes a named tuple, whose class names the table that it goes to.
 Record: TypeAlias = Callable[[tuple[Any, ...]], None]
@@ -30,6 +33,10 @@ class Network(ABC):
     @abstractmethod
     def attach(self, hosts: Sequence[Host], server: Server) -> list[Link]:
         """Give each host its link to the server. Call it once: faults are matched to `hosts`."""
+
+    @abstractmethod
+    def take_controls(self) -> "Controls":
+        """For changing the network while it runs. Call it once, before `attach`."""
 
     def warnings(self) -> list[str]:
         """What the user should know of the run so far, a sentence each."""

@@ -72,6 +72,10 @@ class Backbone:
             self._clock.call_at(at_s, self._switch, (routers, change))
             self._clock.call_at(at_s + REROUTE_S, self._reroute, None)
 
+    def switch_now(self, router: Router, up: bool) -> None:
+        self._switch(([router], -1 if up else 1))
+        self._clock.call_at(self._clock.now_s + REROUTE_S, self._reroute, None)
+
     def _routers_near_cell(self, column: int, row: int) -> list[Router]:
         centre = ((column + 0.5) * self._cell_m, (row + 0.5) * self._cell_m)
         _, indices = self._tree.query(centre, min(ROUTERS_SURVEYED, len(self.connected)))

@@ -15,6 +15,7 @@ from v2g_mqtt.network.faults import (
     select,
 )
 from v2g_mqtt.network.mesh.backbone import Backbone, Router
+from v2g_mqtt.network.mesh.controls import MeshControls
 from v2g_mqtt.network.mesh.coverage import Coverage
 from v2g_mqtt.network.mesh.graph import Way
 from v2g_mqtt.network.mesh.layout import lay_out
@@ -70,6 +71,7 @@ class MeshNetwork(Network):
         self._terminals: list[Terminal] = []
         self._relays = Relays(self._terminals, radio) if settings.vehicle_relays else None
         self._host_rows: list[MeshNodeRow] = []
+        self._controls: MeshControls | None = None
 
     @property
     def round_trip_s(self) -> float:
@@ -89,10 +91,18 @@ class MeshNetwork(Network):
                 self._start_traffic(fault, number, outages, paths)
             elif routers := self._routers_hit(fault, hosts):
                 self._backbone.schedule(fault, routers)
-        return [
+        links = [
             TcpLink(self._clock, outage.guard(up), outage.guard(down), server)
             for outage, (up, down) in zip(outages, paths, strict=True)
         ]
+        return list(self._controls.steer(hosts, links) if self._controls else links)
+
+    def take_controls(self) -> MeshControls:
+        random = self._streams.python("controls")
+        self._controls = MeshControls(
+            self._backbone, self._terminals, self._relays, self._clock, random
+        )
+        return self._controls
 
     def warnings(self) -> list[str]:
         return self._coverage.warnings(self._terminals)

@@ -15,13 +15,13 @@ class Relays:
         self._terminals = terminals
         self._radio = radio
         self._found_s = -inf
-        self._ways: dict[Terminal, Way | None] = {}
+        self.last_ways: dict[Terminal, Way | None] = {}
 
     def way(self, terminal: Terminal, now_s: float) -> Way | None:
         if now_s - self._found_s >= ROUTES_HOLD_S:
             self._found_s = now_s
             self._find_ways(now_s)
-        return self._ways.get(terminal)
+        return self.last_ways.get(terminal)
 
     def _find_ways(self, now_s: float) -> None:
         able = [terminal for terminal in self._terminals if not terminal.outages.cut_off()]
@@ -38,4 +38,4 @@ class Relays:
                 if via != to and (quality := self._radio.quality(distance_m, shadow)):
                     links[via, to] = quality
         ways = extend_ways([terminal.station for terminal in able], known, links)
-        self._ways = dict(zip(able, ways, strict=True))
+        self.last_ways = dict(zip(able, ways, strict=True))

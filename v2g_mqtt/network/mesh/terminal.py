@@ -36,7 +36,7 @@ class Terminal:
         self._survey_every_m = min(SHADOW_HOLDS_M, radio.range_m / 10)
         self._located_s = -inf
         self._version = -1
-        self._way: Way | None = None
+        self.last_way: Way | None = None
 
     def way(self, now_s: float) -> Way | None:
         """Through the router that gives the least airtime to a gateway, if it hears one."""
@@ -47,7 +47,7 @@ class Terminal:
                 self._survey(place)
         if self._version != self._backbone.version:
             self._associate()
-        return self._way
+        return self.last_way
 
     def _survey(self, place: Position) -> None:
         self.place, self.shadow, self._version = place, self._gauss(), -1
@@ -60,7 +60,7 @@ class Terminal:
         ]
 
     def _associate(self) -> None:
-        self._version, self._way = self._backbone.version, None
+        self._version, self.last_way = self._backbone.version, None
         best, least_s = None, inf
         for router, link in self.heard:
             if router.way and (metric_s := router.way.metric_s + link.metric_s) < least_s:
@@ -68,4 +68,4 @@ class Terminal:
         if best:
             router, way, link = best
             self.handovers += self.router not in (None, router)
-            self.router, self._way = router, way.extended(self.station, router.station, link)
+            self.router, self.last_way = router, way.extended(self.station, router.station, link)
