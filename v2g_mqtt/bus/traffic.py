@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from hashlib import sha256
-from math import nan
+from math import isnan, nan
 from typing import NamedTuple
 
 from msgpack import Packer
@@ -88,6 +88,17 @@ class Traffic:
     def note_connection(self, client: str, online: bool) -> None:
         self.disconnects += not online
         self._on_connection(ConnectionRow(self._clock.now_s, client, online))
+
+    @property
+    def delivered_so_far(self) -> int:
+        """`delivered` counts whole batches only."""
+        return self.delivered + len(self._deliveries)
+
+    def latest_delays_s(self, most: int) -> list[float]:
+        """Of the last deliveries, as far as they are timed and in the batch that is still open."""
+        start = max(0, len(self._deliveries) - most)
+        pairs = zip(self._deliveries[start:], self._sent_s[start:], strict=True)
+        return [one[0] - at_s for one, at_s in pairs if at_s is not None and not isnan(at_s)]
 
     def seal(self) -> str:
         """The digest of every delivery so far."""

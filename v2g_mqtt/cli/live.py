@@ -50,6 +50,10 @@ def live(
         list[str] | None, typer.Option(metavar="NAME", help="Admit only this one. May be repeated.")
     ] = None,
     devices_file: RegistryFile = None,
+    dashboard: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Serve the dashboard; :8080 is on loopback."),
+    ] = None,
     out: Out = None,
 ) -> None:
     """Play a scenario against the wall clock, with real devices in the fleet."""
@@ -72,11 +76,14 @@ def live(
         nullcontext(BrokerAddress.parse(broker, password_file, ca_file))
         if broker
         else listen_on(listen or DEFAULT_ADDRESS) as door,
+        listen_on(dashboard) if dashboard is not None else nullcontext() as page,
         results_folder(out, scenario.name) as folder,
         progress_bar(scenario.name) as progress,
     ):
         registry = Registry(devices_file)
-        options = LiveOptions(door, tls, speed, wait, registry, device or (), _tell, progress)
+        options = LiveOptions(
+            door, tls, speed, wait, registry, device or (), _tell, progress, dashboard=page
+        )
         finished = run_live(scenario, folder, options)
     show_results(finished)
     if not all(finished.summary.checks.values()):

@@ -29,6 +29,7 @@ from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.access import ActorAccess, ObserverAccess
 from v2g_mqtt.live.address import BrokerAddress, host_and_port
+from v2g_mqtt.live.dashboard import open_dashboard
 from v2g_mqtt.live.devices import Device, Registry
 from v2g_mqtt.live.external import ExternalBroker, check_login
 from v2g_mqtt.live.gateway import Gateway
@@ -61,6 +62,7 @@ class LiveOptions:
     only: Sequence[str] = ()  # The devices to admit; all that fit the scenario if empty.
     tell: Callable[[str], None] = print
     progress: Progress | None = None
+    dashboard: socket.socket | None = None  # Its listening socket.
 
 
 def run_live(scenario: Scenario, folder: Path, options: LiveOptions, *, report: bool = True) -> Run:
@@ -90,6 +92,11 @@ class LiveSession:
         timing = Timing(options.wait_s * options.speed, WIND_DOWN_S * options.speed, real_time=True)
         self.emulator = Emulator(scheme, tables, self.clock, timing)
         self.devices = _admitted(options)
+        self._dashboard = (
+            open_dashboard(options.dashboard, self.emulator, self.clock)
+            if options.dashboard
+            else None
+        )
         self.gateway: Gateway | None = None
         self._external: ExternalBroker | None = None
         self._server: Server = self.emulator.broker
@@ -104,6 +111,9 @@ class LiveSession:
         guests = self._wire()
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(self._stop_on_signal)
+            if self._dashboard:
+                self.options.tell(f"Dashboard: {self._dashboard.url}")
+                tasks.start_soon(self._dashboard.serve)
             await self._open_door(guests, tasks)
             tasks.start_soon(self.clock.keep_pace)
             tasks.start_soon(self._watch_lag)
@@ -132,6 +142,8 @@ class LiveSession:
         emulator.join(self.world, self._direct_link(self.world.name))
         if replaced:
             stage.books.expect_hardware([n for n, a in replaced.items() if isinstance(a, Charger)])
+        if self._dashboard:
+            self._dashboard.board.watch(cast, self.world, self.devices)
         if self.options.progress:
             emulator.report_progress(self.options.progress)
 

@@ -7,11 +7,13 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from v2g_mqtt.bus.traffic import ConnectionRow
+from v2g_mqtt.network.controls import ControlRow
 from v2g_mqtt.results.deliveries import DeliveryRow
 from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.panel import (
     BLUE,
     GREEN,
+    GREY,
     RED,
     Panel,
     legend_above,
@@ -22,6 +24,7 @@ from v2g_mqtt.results.panel import (
 
 _TIME_BINS = 120
 _MOST_KINDS = 6
+_MOST_CHANGES = 100
 _DELAY = pl.col("delay_ms")
 
 
@@ -29,6 +32,8 @@ def traffic_panels(run: Run) -> Iterator[Panel]:
     yield _delay_distribution(run)
     yield _kinds(run)
     yield _timeline(run)
+    if len(changes := run.table(ControlRow)):
+        yield _controls(changes)
 
 
 def shade_faults(axes: Axes, run: Run, unit_s: float = 1.0) -> None:
@@ -127,6 +132,7 @@ def _timeline(run: Run) -> Panel:
     clients.set(ylabel="Clients\nconnected", xlabel=time_label, ylim=(0, top))
     for axes in (rate, delay, clients):
         shade_faults(axes, run, unit_s)
+        _mark_controls(axes, run, unit_s)
     legend_above(figure, delay)
     figure.align_ylabels()
     return Panel(
@@ -134,6 +140,27 @@ def _timeline(run: Run) -> Panel:
         "A client counts as connected until it notices otherwise, which may take two keep-alives.",
         figure,
     )
+
+
+def _mark_controls(axes: Axes, run: Run, unit_s: float) -> None:
+    if len(times := run.table(ControlRow)["time_s"].clip(0) / unit_s):
+        whole_height = axes.get_xaxis_transform()
+        axes.vlines(times, 0, 1, GREY, "dashed", "Network changed", transform=whole_height, lw=1)
+
+
+def _controls(changes: pl.DataFrame) -> Panel:
+    table = changes.head(_MOST_CHANGES).select(
+        pl.col("time_s").alias("Time (s)"),
+        _DELAY.alias("Delay (ms)"),
+        (100 * pl.col("loss")).alias("Loss (%)"),
+        Router="router",
+        Up="up",
+    )
+    caption = (
+        f"{len(table):,} of the {len(changes):,} in control.parquet."
+        " On the mesh, delay and loss are added to the radio's."
+    )
+    return Panel("Changes from the dashboard", caption, table)
 
 
 def _round_interval_s(least_s: float) -> float:

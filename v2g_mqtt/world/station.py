@@ -130,6 +130,14 @@ class Cable:
             station.exported_kwh -= moved_kwh
             self.battery.exchange(moved_kwh / station.efficiency)
 
+    def pending_kwh(self, now_s: float) -> float:
+        """What `advance` would add to the registers, for onlookers who must change nothing."""
+        if not self.power_kw:
+            return 0.0
+        if now_s >= self.flow_ends_s:
+            return self._left_kwh
+        return self._energy_kwh(self.power_kw, now_s - self._updated_s)
+
     def _duration_s(self, power_kw: float, energy_kwh: float) -> float:
         curve, efficiency = self.battery.curve, self.station.efficiency
         if curve is None or power_kw <= 0:

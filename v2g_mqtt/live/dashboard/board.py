@@ -1,0 +1,117 @@
+"""Between a run and its page: the state to show, and the changes to make."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from v2g_mqtt.actors.actor import Actor
+from v2g_mqtt.clock.paced import PacedClock
+from v2g_mqtt.emulation.emulator import Emulator
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.dashboard.history import History, Prices
+from v2g_mqtt.live.dashboard.scene import Scene
+from v2g_mqtt.live.devices import Device
+from v2g_mqtt.live.world import World
+from v2g_mqtt.network.controls import ControlRow
+from v2g_mqtt.network.delay import MAX_DELAY_MS
+from v2g_mqtt.results.tables import Row
+from v2g_mqtt.settings import Fraction, Settings
+
+MAX_CHANGES = 10_000
+_CHANGES_SHOWN = 50
+
+
+class Change(Settings):
+    delay_ms: Annotated[float, Field(ge=0, le=MAX_DELAY_MS)] | None = None
+    loss: Fraction | None = None
+    router: Annotated[str, Field(max_length=64)] | None = None
+    up: bool | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.router is None) != (self.up is None):
+            raise ValueError("router and up go together")
+        if self.delay_ms is None and self.loss is None and self.router is None:
+            raise ValueError("give delay_ms, loss, or router and up")
+        return self
+
+
+class Board:
+    """Make it before the actors, and call `watch` once they are connected."""
+
+    def __init__(self, emulator: Emulator, clock: PacedClock) -> None:
+        self._emulator = emulator
+        self._clock = clock
+        self._controls = emulator.network.take_controls()
+        self._prices = Prices()
+        self._accepted = 0
+        self._changes: list[ControlRow] = []
+        self._record = emulator.stage.record
+        emulator.stage = replace(emulator.stage, record=self._overhear)
+
+    def watch(self, cast: Sequence[Actor], world: World, devices: Mapping[str, Device]) -> None:
+        self._world = world
+        self._devices = devices
+        self._scene = Scene(cast, world.online.keys(), self._controls)
+        self._history = History(cast, self._prices, self._emulator.stage.traffic, self._clock)
+
+    def state(self) -> dict[str, Any]:
+        clock, controls, scheme = self._clock, self._controls, self._emulator.scheme
+        scenario = self._emulator.scenario
+        return {
+            "scenario": scenario.name,
+            "title": scheme.title,
+            "model": scenario.network.model,
+            "vehicles": scenario.fleet.vehicles,
+            "speed": clock.speed,
+            "time_s": clock.now_s,
+            "duration_s": scheme.duration_s,
+            "lag_ms": 1000 * clock.lag_s,
+            "delivered": self._emulator.stage.traffic.delivered_so_far,
+            "delay_ms": controls.delay_ms,
+            "loss": controls.loss,
+            "down": sorted(controls.down),
+            "changes": [row._asdict() for row in self._changes[-_CHANGES_SHOWN:]],
+            "devices": [self._device(name) for name in self._world.online],
+            "samples": [sample._asdict() for sample in self._history.samples],
+            **self._scene.draw(clock.now_s),
+        }
+
+    def submit(self, change: Change) -> None:
+        if change.router is not None and change.router not in self._controls.router_names:
+            raise InputError(f"router: this network has no {change.router!r}")
+        if self._accepted == MAX_CHANGES:
+            raise InputError(f"a run takes at most {MAX_CHANGES:,} changes")
+        self._accepted += 1
+        self._clock.submit(self._apply, change)
+
+    def _apply(self, change: Change) -> None:
+        controls = self._controls
+        controls.set_conditions(
+            controls.delay_ms if change.delay_ms is None else change.delay_ms,
+            controls.loss if change.loss is None else change.loss,
+        )
+        if change.router is not None:
+            controls.switch(change.router, bool(change.up))
+        if not self._changes:
+            self._emulator.warnings.append(
+                "The network was changed from the dashboard, which scenario.toml does not repeat."
+            )
+        self._changes.append(row := ControlRow(self._clock.now_s, **change.model_dump()))
+        self._record(row)
+
+    def _overhear(self, row: Row) -> None:
+        self._prices.note(row)
+        self._record(row)
+
+    def _device(self, name: str) -> dict[str, Any]:
+        device, stand_in = self._devices[name], self._world.stand_ins.get(name)
+        return {
+            "name": name,
+            "role": device.role,
+            "label": device.label,
+            "online": self._world.online[name],
+            "power_kw": stand_in.power_kw if stand_in else None,
+        }

@@ -1,0 +1,155 @@
+"""The dashboard's three routes, and the guards around them."""
+
+import asyncio
+import json
+import logging
+import re
+import secrets
+import socket
+from base64 import b64encode
+from hashlib import sha256
+from ipaddress import ip_address
+from math import inf
+from time import monotonic
+from urllib.parse import urlsplit
+
+import anyio
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from jinja2 import ChoiceLoader, Environment, PackageLoader
+from pydantic import ValidationError
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.address import host_and_port
+from v2g_mqtt.live.dashboard.board import Board, Change
+
+MAX_CONNECTIONS = 64
+MAX_BODY_BYTES = 1024
+CONNECTION_LIFE_S = 10.0  # It carries one request.
+STATE_HOLDS_S = 0.25  # So that many viewers cost little more than one.
+
+# The sender of a malformed request is told. Without this, each would print a traceback.
+_LOG = logging.getLogger(__name__)
+_LOG.addFilter(
+    lambda record: not isinstance(record.exc_info and record.exc_info[1], HttpProcessingError)
+)
+
+
+class DashboardServer:
+    def __init__(self, listener: socket.socket, board: Board) -> None:
+        self._listener = listener
+        self.board = board
+        self._token = secrets.token_urlsafe(24)
+        self._page = _render_page()
+        self._headers = {
+            "Cache-Control": "no-store",
+            "Content-Security-Policy": _policy(self._page),
+            "X-Content-Type-Options": "nosniff",
+        }
+        self._state, self._state_s = "", -inf
+
+    @property
+    def url(self) -> str:
+        """A browser keeps what follows the # out of requests, and so out of logs."""
+        return f"http://{host_and_port(self._listener)}/#{self._token}"
+
+    async def serve(self) -> None:
+        loop = asyncio.get_running_loop()
+        http = web.Server(self._handle, logger=_LOG, access_log=None, auto_decompress=False)
+
+        def admit() -> asyncio.Protocol:
+            if len(http.connections) >= MAX_CONNECTIONS:
+                return _HangUp()
+            loop.call_later(CONNECTION_LIFE_S, _abort, connection := http())
+            return connection
+
+        server = await loop.create_server(admit, sock=self._listener)
+        try:
+            await anyio.sleep_forever()
+        finally:
+            server.close()
+            for connection in http.connections:
+                _abort(connection)
+
+    async def _handle(self, request: web.BaseRequest) -> web.Response:
+        response = await self._answer(request)
+        response.headers.update(self._headers)
+        response.force_close()
+        return response
+
+    async def _answer(self, request: web.BaseRequest) -> web.Response:
+        host = request.headers.get("Host", "")
+        if not _is_address(host):
+            return web.Response(status=403, text="open the dashboard by IP address or localhost")
+        if request.headers.get("Origin", f"http://{host}") != f"http://{host}":
+            return web.Response(status=403, text="requests from other sites are refused")
+        match request.method, request.path:
+            case "GET", "/":
+                return web.Response(text=self._page, content_type="text/html")
+            case ("GET", "/state") | ("POST", "/control") if not self._has_token(request):
+                return web.Response(status=401, text="the token is missing or wrong")
+            case "GET", "/state":
+                return web.Response(text=self._recent_state(), content_type="application/json")
+            case "POST", "/control":
+                return await self._control(request)
+        return web.Response(status=404, text="there are GET /, GET /state and POST /control")
+
+    def _has_token(self, request: web.BaseRequest) -> bool:
+        given = request.headers.get("Authorization", "").encode(errors="replace")
+        return secrets.compare_digest(given, f"Bearer {self._token}".encode())
+
+    def _recent_state(self) -> str:
+        if monotonic() - self._state_s >= STATE_HOLDS_S:
+            self._state = json.dumps(self.board.state(), separators=(",", ":"))
+            self._state_s = monotonic()
+        return self._state
+
+    async def _control(self, request: web.BaseRequest) -> web.Response:
+        if request.content_length is None or request.content_length > MAX_BODY_BYTES:
+            return web.Response(status=413, text=f"state a length of {MAX_BODY_BYTES} at most")
+        try:
+            self.board.submit(Change.model_validate_json(await request.read()))
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            return web.Response(status=400, text=": ".join([*map(str, first["loc"]), cause]))
+        except (InputError, ConnectionError) as error:
+            return web.Response(status=400, text=str(error))
+        return web.Response(status=202)
+
+
+class _HangUp(asyncio.Protocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        transport.close()
+
+
+def _abort(connection: web.RequestHandler) -> None:
+    if connection.transport:
+        connection.transport.abort()
+
+
+def _is_address(host: str) -> bool:
+    """Another site can make its own name resolve to this machine, but not take these."""
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        return name == "localhost" or bool(ip_address(name))
+    except ValueError:
+        return False
+
+
+def _render_page() -> str:
+    """It holds nothing of the run, and takes its style from the report's page."""
+    loaders = [PackageLoader("v2g_mqtt.live.dashboard"), PackageLoader("v2g_mqtt.results")]
+    templates = Environment(loader=ChoiceLoader(loaders), autoescape=True)
+    return templates.get_template("dashboard.html").render(sections={})
+
+
+def _policy(page: str) -> str:
+    """Only the page's own scripts run, and they reach only this server."""
+    scripts = re.findall(r"<script>(.*?)</script>", page, re.DOTALL)
+    hashes = (b64encode(sha256(script.encode()).digest()).decode() for script in scripts)
+    sources = " ".join(f"'sha256-{digest}'" for digest in hashes)
+    return (
+        f"default-src 'none'; script-src {sources}; style-src 'unsafe-inline';"
+        " connect-src 'self'; form-action 'none'; frame-ancestors 'none'"
+    )
