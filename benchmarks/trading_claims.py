@@ -1,4 +1,4 @@
-"""What ENTRANT and its baselines achieve over 20 seeds of the reference.
+"""What ENTRANT and its baselines achieve over 20 seeds of the reference, and what delay does.
 
 python benchmarks/trading_claims.py
 """
@@ -9,13 +9,15 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.emulation.running import solve_scenario
-from v2g_mqtt.schemes.trading.baselines import ENTRANT
+from v2g_mqtt.emulation.running import run_scenario, solve_scenario
+from v2g_mqtt.schemes.trading.baselines import ENTRANT, WOENT
 from v2g_mqtt.schemes.trading.metrics import summarise
 from v2g_mqtt.schemes.trading.records import GridRow, OutcomeRow, ProgressRow
 
 SEEDS = range(1, 21)
 CASES = ((500, "repaired"), (20, "repaired"), (500, "published"))
+DELAYS_MS = (10, 1000, 3000, 10_000)
+DELAY_SEEDS = range(1, 6)
 
 
 def measure(vehicles: int, rules: str, seed: int) -> tuple[dict[str, float], list[dict]]:
@@ -35,6 +37,7 @@ def measure(vehicles: int, rules: str, seed: int) -> tuple[dict[str, float], lis
         {
             "policy": policy,
             **each,
+            "price_spread": each["price_spread"] if policy in (ENTRANT, WOENT) else None,
             "bill": each["price"] * each["energy_kwh"] / vehicles,
             "less_utility": each["utility"] < ours,
         }
@@ -42,8 +45,16 @@ def measure(vehicles: int, rules: str, seed: int) -> tuple[dict[str, float], lis
     ]
 
 
+def delayed(delay_ms: int, seed: int) -> dict[str, float]:
+    changes = {"seed": seed, "network.model": "delay", "network.delay_ms": delay_ms}
+    with TemporaryDirectory() as folder:
+        run = run_scenario(load_scenario("trading", changes), Path(folder), report=False)
+    keys = ("converged", "rounds", "max_regret", "price_spread", "energy_kwh")
+    return {"delay_ms": delay_ms, **{key: run.summary.metrics[key] for key in keys}}
+
+
 def main() -> None:
-    pl.Config(tbl_cols=-1, tbl_width_chars=160, float_precision=4, tbl_formatting="MARKDOWN")
+    pl.Config(tbl_cols=-1, tbl_width_chars=160, float_precision=5, tbl_formatting="MARKDOWN")
     pl.Config(tbl_hide_column_data_types=True, tbl_hide_dataframe_shape=True)
     for vehicles, rules in CASES:
         endings, results = zip(*(measure(vehicles, rules, seed) for seed in SEEDS), strict=True)
@@ -51,6 +62,9 @@ def main() -> None:
         print(pl.DataFrame(endings).describe().filter(pl.first().is_in(["mean", "min", "max"])))
         rows = pl.DataFrame([row for seed in results for row in seed])
         print(rows.group_by("policy", maintain_order=True).mean())
+    print(f"\nOn the bus, {len(DELAY_SEEDS)} seeds")
+    runs = pl.DataFrame([delayed(ms, seed) for ms in DELAYS_MS for seed in DELAY_SEEDS])
+    print(runs.group_by("delay_ms", maintain_order=True).mean())
 
 
 if __name__ == "__main__":

@@ -105,6 +105,8 @@ def _prices_over_time(run: Run, grids: list[str]) -> Panel:
     loaded = prices.filter(pl.col("price") > 0)["price"].to_numpy()
     if len(loaded) and (span := np.ptp(loaded)) > 1e-6:
         axes.set_ylim(max(0, loaded.min() - span / 10), loaded.max() + span / 10)
+    else:
+        axes.set_ylim(0, max([1, *loaded]) * 1.05)
     _time_axis(axes, run)
     legend_above(figure, axes)
     return Panel("Prices by round", "Each starts at 0. Above 1, a micro-grid must ration.", figure)
@@ -133,7 +135,7 @@ def _final_prices(outcomes: pl.DataFrame, grids: list[str]) -> Panel:
         heights = [prices.get(grid, 0.0) for grid in grids]
         places = np.arange(len(grids)) + offset
         bars = axes.bar(places, heights, 0.38, color=_POLICIES[policy], label=policy)
-        axes.bar_label(bars, fmt="%.3g", label_type="center", color="white", rotation=90)
+        axes.bar_label(bars, fmt="%.3g", fontsize=8.5, padding=4)
     e2vc_price = outcomes.filter(policy=E2VC)["price"][0]
     axes.axhline(e2vc_price, color=_POLICIES[E2VC], linestyle="--", label="E2VC's one seller")
     axes.set_xticks(range(len(grids)), grids)
