@@ -1,6 +1,8 @@
 """SRTCS's Tables I and II beside ours, from the reference. A seed takes about two minutes.
 
 python benchmarks/parking_claims.py [SEEDS]
+
+The last lines try discharge where the feeder is short for one hour instead of six.
 """
 
 import sys
@@ -24,8 +26,9 @@ PUBLISHED = {
 }
 
 
-def solve(name: str, policy: str, seed: int) -> dict[str, float]:
-    scenario = load_scenario(name, {"seed": seed, "parking.policy": policy, "parking.compare": []})
+def solve(name: str, policy: str, seed: int, others: dict | None = None) -> dict[str, float]:
+    changes = {"seed": seed, "parking.policy": policy, "parking.compare": []}
+    scenario = load_scenario(name, changes | (others or {}))
     with TemporaryDirectory() as folder:
         metrics = solve_scenario(scenario, Path(folder), report=False).summary.reference
     print(name, policy, seed, metrics, file=sys.stderr, flush=True)
@@ -59,8 +62,22 @@ def print_table(name: str, days: list[dict[str, dict[str, float]]]) -> None:
         print(f"| `{policy}` | {published} | {' | '.join(cells)} |")
 
 
+def print_brief_peak() -> None:
+    """16:00 to midnight, with a regular load of 60% but for a peak of 110% from 19:00 to 20:00."""
+    with TemporaryDirectory() as folder:
+        load = Path(folder, "load.csv")
+        rows = (f"2024-01-01 {hour:02}:00,{110 if hour == 19 else 60}" for hour in range(24))
+        load.write_text("\n".join(["time,load_kw", *rows]))
+        changes = {"inputs.load": str(load), "parking.peak_load_kw": 1.1 * 3715}
+        changes |= {"parking.start_h": 16, "parking.duration_h": 8, "fleet.vehicles": 840}
+        for policy in ("charge", "v2v"):
+            success = solve("parking", policy, 1, changes)["success_factor_stayed"]
+            print(f"A brief peak, {policy}: {success:.1%} of those who stayed")
+
+
 if __name__ == "__main__":
     seeds = range(1, 1 + max(2, int(sys.argv[1]) if sys.argv[1:] else 5))
     for name, policies in PUBLISHED.items():
         days = [{policy: solve(name, policy, seed) for policy in policies} for seed in seeds]
         print_table(name, days)
+    print_brief_peak()

@@ -22,7 +22,7 @@ from v2g_mqtt.schemes.parking.model import policies
 from v2g_mqtt.world.feeder import BusPower, Feeder, feeder38
 
 PAPER_S = 75.0
-HOURS = (12, 20, 22)
+HOURS = (12, 20)
 SCALES = (1, 3, 10)
 
 
@@ -66,7 +66,6 @@ def stronger(scale: int) -> Feeder:
 
 def growth() -> None:
     shipped = load_scenario("parking")
-    print(f"| Chargers | {' | '.join(f'Step at {hour}:00' for hour in HOURS)} |")
     for scale in SCALES:
         lots = [
             lot.model_dump() | {"chargers": lot.chargers * scale} for lot in shipped.parking.lots
@@ -81,14 +80,13 @@ def growth() -> None:
         feeder = patch.object(FeederInputs, "read_feeder", return_value=stronger(scale))
         with TemporaryDirectory() as folder, feeder, steps_timed() as steps:
             solve_scenario(load_scenario("parking", changes), Path(folder), report=False)
-        cells = []
         for hour in HOURS:
             _, (_, step, *others) = steps[6 * (hour - shipped.parking.start_h) - 1]
             start_s = process_time()
-            outcome = policies.decide("v2v", step, *others)
+            unit = policies.decide("v2v", step, *others).unit
             took_s = process_time() - start_s
-            cells.append(f"{took_s:.2f} s ({len(step.vehicles.lot):,} vehicles, {outcome.unit})")
-        print(f"| {300 * scale:,} | {' | '.join(cells)} |", flush=True)
+            what = f"{300 * scale:,} chargers at {hour}:00, {len(step.vehicles.lot):,} vehicles"
+            print(f"{what}, decided by {unit}: {took_s:.2f} s", flush=True)
 
 
 if __name__ == "__main__":
