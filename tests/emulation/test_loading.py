@@ -110,6 +110,8 @@ def test_a_bad_change_names_its_key_and_cause(file, assignment, line):
     ("text", "cause"),
     [
         ('scheme = "echo"\n[fleet\n', "not valid TOML: .*line 2"),
+        ('name = "C:\\data"', "in 'single quotes'"),
+        ("seed\u00a0= 1\n", "holds a no-break space"),
         ("", "needs a line such as scheme"),
         ('scheme = "Roming"', "there is no scheme 'Roming'; did you mean roaming"),
         ('scheme = "echo"\n[roaming]\nround_s = 1', "roaming.round_s is not a setting"),
@@ -118,10 +120,10 @@ def test_a_bad_change_names_its_key_and_cause(file, assignment, line):
         ('scheme = "echo"\nformat = 2', "format is 2, but should be 1"),
         ("a = " + "[" * 5000, "nested too deeply|nested"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_bad_file_is_named_with_its_cause(file, text, cause):
-    file.write_text(text)
+    file.write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=f"mine.toml: .*({cause})"):
         load(file)
 

@@ -3,7 +3,7 @@ import pytest
 from tests.support import run
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import run_scenario
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.results.folder import Run, claim, fresh_folder
 from v2g_mqtt.schemes.echo import Echo
 
@@ -39,7 +39,7 @@ def test_a_folder_with_results_is_refused_untouched(tmp_path, name):
 
 def test_a_figure_that_fails_does_not_cost_the_results(tmp_path, monkeypatch):
     monkeypatch.setattr(Echo, "panels", lambda run: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(RunError, match="their report failed: ZeroDivisionError"):
         run_scenario(load_scenario("echo", SMALL), tmp_path)
     assert Run.open(tmp_path).summary.metrics["replies"] == 40
 

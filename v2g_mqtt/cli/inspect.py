@@ -3,15 +3,14 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 import typer
 
 from v2g_mqtt.cli.options import Changes
 from v2g_mqtt.errors import InputError
 
-if TYPE_CHECKING:
-    from v2g_mqtt.inputs.records.source import Source
+T = TypeVar("T")
 
 _Kind = Literal["sessions", "prices", "load", "solar"]
 _UNSTATED = {"zone": "none, so times are read as they stand", "date_order": "plain from each date"}
@@ -31,41 +30,43 @@ def inspect(
 
 
 def _describe(file: Path, kind: _Kind | None, assignments: list[str]) -> dict[str, Any]:
+    from v2g_mqtt.emulation.loading import parse_changes
     from v2g_mqtt.inputs.description import describe_records, describe_trace, describe_unknown
-    from v2g_mqtt.inputs.feeders import describe_feeder, looks_like_feeder
+    from v2g_mqtt.inputs.feeders import FeederInputs, describe_feeder, looks_like_feeder
+    from v2g_mqtt.inputs.settings import RecordInputs
 
-    if kind or assignments:
-        return describe_records(_source(file, kind, assignments))
-    if trace := describe_trace(file):
-        return trace
-    return describe_feeder(file) if looks_like_feeder(file) else describe_unknown(file)
+    changes = parse_changes(assignments)
+    if not kind and not changes:
+        if trace := describe_trace(file):
+            return trace
+        return describe_feeder(file) if looks_like_feeder(file) else describe_unknown(file)
+    # The settings' names tell what the file is.
+    named = (k for k in ("feeder", *get_args(_Kind)) for key in changes if f"inputs.{k}" in key)
+    chosen: Any = kind or next(named, "sessions")
+    changes[f"inputs.{chosen}"] = str(file)
+    if chosen == "feeder":
+        return describe_feeder(file, _checked(FeederInputs, changes))
+    source = _checked(RecordInputs, changes).source(chosen)
+    assert source is not None
+    return describe_records(source)
 
 
-def _source(file: Path, kind: _Kind | None, assignments: list[str]) -> "Source":
-    """The settings are checked as those of a scenario are, and their names tell the kind."""
+def _checked(inputs_type: type[T], changes: dict[str, Any]) -> T:
+    """The `[inputs]` table, checked as a scenario's is."""
     from pydantic import ValidationError, create_model
 
     from v2g_mqtt.emulation.diagnosis import explain
-    from v2g_mqtt.emulation.loading import parse_changes
-    from v2g_mqtt.inputs.settings import RecordInputs
     from v2g_mqtt.settings import Settings
 
-    changes = parse_changes(assignments)
-    named: Iterator[_Kind] = (
-        k for k in get_args(_Kind) if any(key.startswith(f"inputs.{k}") for key in changes)
-    )
-    chosen: _Kind = kind or next(named, None) or "sessions"
     tables: dict[str, Any] = {"inputs": {}}
-    for key, value in (changes | {f"inputs.{chosen}": str(file)}).items():
+    for key, value in changes.items():
         _assign(tables, key, value)
-    scenario_type = create_model("Inspection", __base__=Settings, inputs=(RecordInputs, ...))
+    scenario_type = create_model("Inspection", __base__=Settings, inputs=(inputs_type, ...))
     try:
-        inputs: RecordInputs = dict(scenario_type.model_validate(tables))["inputs"]
+        inputs: T = dict(scenario_type.model_validate(tables))["inputs"]
     except ValidationError as error:
         raise InputError(explain(error, scenario_type, tables)[1]) from None
-    source = inputs.source(chosen)
-    assert source is not None
-    return source
+    return inputs
 
 
 def _assign(table: dict[str, Any], key: str, value: Any) -> None:

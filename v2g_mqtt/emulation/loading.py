@@ -1,6 +1,8 @@
 """From a scenario file and `--set` changes to checked settings, and back to text."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from functools import cache
@@ -131,9 +133,18 @@ def read_tables(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: arrays or tables are nested too deeply") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """For the mistakes that cannot be seen, or that Windows invites."""
+    found = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1 if found else -1].partition("#")[0]
+    if odd := re.search("[\u00a0\u2000-\u200f\u2018-\u201f\u202f\ufeff]", line):
+        return f"; the line holds a {unicodedata.name(odd[0]).lower()}"
+    return "; put a path with \\ in 'single quotes'" if "\\" in line else ""
 
 
 def _default_model(table: Any, levels: list[str], model: str) -> None:

@@ -13,7 +13,7 @@ from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
 from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.network.capture import Capture
-from v2g_mqtt.results.folder import SUMMARY_FILE, Run, claim, write_atomically
+from v2g_mqtt.results.folder import Run, claim
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
@@ -58,7 +58,7 @@ def record_run(scenario: Scenario, folder: Path, prepare: Prepare, report: bool)
             wall_s=wall_s,
             metrics=metrics,
             reference=reference,
-            **outcome._asdict(),
+            **outcome._replace(warnings=scheme.warnings + outcome.warnings)._asdict(),
         )
         return _finish(folder, summary, scenario, report)
 
@@ -68,10 +68,15 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
     with claim(folder, dump_scenario(scenario)):
         scheme_type = find_scheme(scenario.scheme)
         start_s = perf_counter()
-        reference = _solve(scheme_type(scenario), folder)
+        scheme = scheme_type(scenario)
+        reference = _solve(scheme, folder)
         wall_s = perf_counter() - start_s
         summary = Summary(
-            scenario=scenario.name, seed=scenario.seed, wall_s=wall_s, reference=reference
+            scenario=scenario.name,
+            seed=scenario.seed,
+            wall_s=wall_s,
+            reference=reference,
+            warnings=scheme.warnings,
         )
         return _finish(folder, summary, scenario, report)
 
@@ -108,6 +113,11 @@ def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) ->
     try:
         if report:
             report_run(run)
-    finally:  # A figure that cannot be drawn must not cost the results.
-        write_atomically(folder / SUMMARY_FILE, summary.model_dump_json(indent=2) + "\n")
+    except OSError:
+        raise
+    except Exception as error:  # A figure that cannot be drawn must not cost the results.
+        run.seal()
+        cause = f"{type(error).__name__}: {error}"
+        raise RunError(f"the results are in {folder}, but their report failed: {cause}") from error
+    run.seal()
     return run

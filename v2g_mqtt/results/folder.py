@@ -113,6 +113,13 @@ class Run:
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: {error}") from None
 
+    def seal(self) -> None:
+        """Mark the folder complete, once all that it holds is on the disk."""
+        for path in _results_in(self.folder):
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+        write_atomically(self.folder / SUMMARY_FILE, self.summary.model_dump_json(indent=2) + "\n")
+
     @property
     def emulated(self) -> bool:
         """False for a solve."""

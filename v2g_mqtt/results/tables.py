@@ -3,6 +3,8 @@
 import re
 import shutil
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -62,7 +64,8 @@ class Tables:
             if len(parts) == 1:
                 parts[0].rename(path)
             else:
-                pl.scan_parquet(parts, glob=False).sink_parquet(path)
+                with _writing(path):
+                    pl.scan_parquet(parts, glob=False).sink_parquet(path)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _spill(self, row_type: type[Row]) -> None:
@@ -73,4 +76,14 @@ class Tables:
         parts = self._parts[row_type]
         self._scratch.mkdir(exist_ok=True)
         parts.append(self._scratch / f"{table_name(row_type)}-{len(parts)}.parquet")
-        frame.write_parquet(parts[-1])
+        with _writing(parts[-1]):
+            frame.write_parquet(parts[-1])
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """polars reports a full disk as an error of its own."""
+    try:
+        yield
+    except pl.exceptions.ComputeError as error:
+        raise OSError(f"cannot write {path}: {str(error).rpartition('error: ')[2]}") from error

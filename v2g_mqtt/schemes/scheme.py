@@ -27,6 +27,7 @@ class Scheme(ABC, Generic[S]):
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario
         self.streams = Streams(scenario.seed)
+        self.warnings: list[str] = []  # Sentences for the terminal and the report.
 
     @property
     @abstractmethod

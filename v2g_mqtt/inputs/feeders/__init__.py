@@ -97,16 +97,20 @@ def looks_like_feeder(path: Path) -> bool:
         return False
 
 
-def describe_feeder(path: Path) -> dict[str, object]:
+def describe_feeder(path: Path, options: FeederInputs | None = None) -> dict[str, object]:
     """What `v2g inspect` shows. A line table is checked as far as it can be without its voltage."""
     feeder: Feeder | LineTable
+    options = options or FeederInputs(feeder=str(path))
     if _is_json(path):
-        feeder = read_feeder(path)
+        feeder = options.read_feeder()
         layout, base_kv = "pandapower JSON", feeder.base_kv
     else:
-        table = read_table(path, sheet_key="inputs.feeder_sheet")
-        feeder = LineTable(table, None, None)
-        layout, base_kv = table.layout, None
+        table = read_table(path, options.feeder_sheet, sheet_key="inputs.feeder_sheet")
+        layout, base_kv = table.layout, options.feeder_base_kv
+        if base_kv:
+            feeder = options.read_feeder()
+        else:
+            feeder = LineTable(table, options.feeder_decimal, options.feeder_substation_bus)
     return {
         "kind": "feeder",
         "layout": layout,

@@ -1,0 +1,39 @@
+"""A run that is cut short never leaves a folder that looks complete."""
+
+import resource
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.live.support import wait_for
+from tests.support import v2g
+
+
+@pytest.mark.parametrize("most_bytes", [100, 1500, 30_000])  # Scenario, a table, the report.
+def test_a_full_disk_fails_the_run_in_one_line(tmp_path, most_bytes):
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    small = ("--set", "fleet.vehicles=3")
+    result = v2g("run", "echo", *small, "--out", tmp_path, preexec_fn=limit_files)
+    assert (result.returncode, list(tmp_path.iterdir())) == (1, [])
+    assert "File too large" in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_run_leaves_no_summary(tmp_path, blow):
+    command = ["run", "echo", "--set", "echo.rounds=100000", "--out", tmp_path]
+    with subprocess.Popen(
+        [sys.executable, "-m", "v2g_mqtt", *command], stderr=subprocess.PIPE
+    ) as run:
+        wait_for(lambda: list(tmp_path.glob(".parts/delivery*")))
+        run.send_signal(blow)
+        assert b"Traceback" not in run.stderr.read()
+    assert run.returncode != 0
+    if blow == signal.SIGINT:
+        assert list(tmp_path.iterdir()) == []
+    else:
+        assert "holds a run that did not finish" in v2g("report", tmp_path).stderr

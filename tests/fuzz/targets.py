@@ -1,0 +1,81 @@
+"""Each takes any bytes, and may raise nothing: the reader's one documented error is caught."""
+
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import msgpack
+
+from v2g_mqtt.bus.message import MalformedError, codec_for, unpack
+from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.mobility import Ns2Settings, SumoSettings, open_tracks, trace_extent
+from v2g_mqtt.live.watch import known_messages
+from v2g_mqtt.mqtt.packets import Connect, Publish, Subscribe
+from v2g_mqtt.mqtt.parser import Parser, ProtocolError
+
+
+def packets(data):
+    parsed = []
+    with suppress(ProtocolError):
+        parsed.extend(Parser().feed(data))
+    assert Parser().lone_publish(data) in (None, *parsed)
+    assert list(Parser().feed(b"".join(packet.encode() for packet in parsed))) == parsed
+
+
+@cache
+def _codecs():
+    return {code: codec_for(known) for (code, _), known in known_messages().items()}
+
+
+def messages(data):
+    try:
+        array = unpack(data)
+        codec = _codecs().get(array[0])
+        message = codec and codec.build(array)
+    except MalformedError:
+        return
+    assert message is None or codec.build(unpack(codec.encode(message))) == message
+
+
+def _trace(settings_type, data):
+    with TemporaryDirectory() as folder, suppress(InputError):
+        (file := Path(folder) / "trace").write_bytes(data)
+        settings = settings_type(file=str(file))
+        area, _ = trace_extent(settings)
+        (track,) = open_tracks(settings, area, ["ev-1"], Streams(1))
+        for at_s in (0, 1.5, 1e4):
+            x_m, y_m = track.position(at_s)
+            assert -1e-3 <= x_m <= area.width_m + 1e-3
+            assert -1e-3 <= y_m <= area.height_m + 1e-3
+            assert 0 <= track.speed_mps(at_s) < float("inf")
+
+
+def sumo(data):
+    _trace(SumoSettings, data)
+
+
+def ns2(data):
+    _trace(Ns2Settings, data)
+
+
+SEEDS = {
+    packets: [
+        Connect("id", 60, will=Publish("a", b"b", 1), username="u", password=b"p").encode(),
+        Subscribe(1, (("a/#", 1),)).encode() + Publish("a/b", b"c", 1, packet_id=2).encode(),
+        Publish("a/b", b"c").encode(),
+    ],
+    messages: [
+        msgpack.packb([3, 1, 2, 2, 1, "ev-1", "setpoint", 1.5, 2.5]),
+        msgpack.packb([101, 1, [["ev-1", 2.0], ["ev-2", -1]]]),
+    ],
+    sumo: [
+        b'<fcd-export><timestep time="0"><vehicle id="a" x="1" y="2"/></timestep>'
+        b'<timestep time="0:00:09"><vehicle id="a" x="-30.5" y="4e2"/></timestep></fcd-export>'
+    ],
+    ns2: [
+        b'$node_(0) set X_ 1\n$node_(0) set Y_ 2\n$ns_ at 1 "$node_(0) setdest 30 40.5 5"\n'
+        b'$ns_ at 4e0 "$node_(0) set X_ 7"\n'
+    ],
+}

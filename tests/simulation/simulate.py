@@ -1,0 +1,53 @@
+"""Run a case twice: it must end, balance its books, and repeat."""
+
+from contextlib import nullcontext
+from heapq import heappush
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tests.simulation.cases import draw_case
+from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.local import LocalClock
+from v2g_mqtt.emulation.emulator import Emulator
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.emulation.running import record_run
+from v2g_mqtt.network.tcp import Segment
+
+
+class ShuffledClock(Clock):
+    """Ties among actors and connections fall in a random order. Each keeps its own order."""
+
+    def __init__(self, seed):
+        super().__init__()
+        self._seed = seed
+        self._owners = {}
+
+    def call_at(self, at_s, callback, argument):
+        owner = getattr(callback, "__self__", None)
+        if not isinstance(owner, LocalClock):
+            owner = argument.sender if isinstance(argument, Segment) else None
+        index = self._owners.setdefault(owner, len(self._owners))
+        order = hash((self._seed, index, at_s)), next(self._order)
+        heappush(self._events, (at_s, order, callback, argument))
+
+
+def simulate(seed):
+    """Returns the run's summary, or raises with the command that replays the failure."""
+    try:
+        first, second = _run(seed), _run(seed)
+        assert all(first.checks.values())
+        assert first.network.malformed == 0, first.warnings
+        assert first.digest == second.digest, "the digest does not repeat"
+    except Exception as error:
+        raise AssertionError(f"{error!r}\nreplay: python -m tests.simulation {seed}") from error
+    return first
+
+
+def _run(seed):
+    name, changes, shuffled = draw_case(seed)
+
+    def prepare(scheme, tables):
+        return nullcontext(Emulator(scheme, tables, ShuffledClock(seed) if shuffled else None).run)
+
+    with TemporaryDirectory() as folder:
+        return record_run(load_scenario(name, changes), Path(folder), prepare, report=False).summary
