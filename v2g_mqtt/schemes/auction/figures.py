@@ -27,7 +27,14 @@ from v2g_mqtt.results.panel import (
 from v2g_mqtt.results.traffic_figures import shade_faults
 from v2g_mqtt.schemes.auction.metrics import by_slot
 from v2g_mqtt.schemes.auction.model.tariff import Floats
-from v2g_mqtt.schemes.auction.records import BaselineRow, ContractRow, CreditRow, GroupRow, SaleRow
+from v2g_mqtt.schemes.auction.records import (
+    BaselineRow,
+    ContractRow,
+    CreditRow,
+    GroupRow,
+    SaleRow,
+    SlotRow,
+)
 from v2g_mqtt.schemes.auction.rules import clear, power_cap_kw
 from v2g_mqtt.schemes.auction.settings import AuctionSettings, GroupRules
 
@@ -38,6 +45,8 @@ _GROUP_KWH = pl.col("members") * pl.col("share_kwh")
 
 
 def panels(run: Run) -> Iterator[Panel]:
+    if run.table(SlotRow).is_empty():  # It was stopped before its first auction ended.
+        return
     view = _View(run)
     if view.settings.slots > 1:
         yield view.load()
@@ -58,12 +67,12 @@ class _View:
         self.settings = settings = AuctionSettings.model_validate(run.settings["auction"])
         baseline = run.reference(BaselineRow)
         self.slots = by_slot(run.table, baseline, settings)
-        self.reference = by_slot(run.reference, baseline, settings)
+        self.reference = by_slot(run.reference, baseline, settings).head(len(self.slots))
         self.peak = self.slots["deficit_kwh"].arg_max() or 0
         self.deficit_kwh: float = self.slots["deficit_kwh"][self.peak]
         self.label = "This run" if run.emulated else "Auction"
         self.unit_s, self.time_label = time_unit(settings.slots * settings.slot_s)
-        self.edges = np.arange(settings.slots + 1) * settings.slot_s / self.unit_s
+        self.edges = np.arange(len(self.slots) + 1) * settings.slot_s / self.unit_s
 
     def load(self) -> Panel:
         figure, (axes,) = new_figure(wide=True, height_in=3.6)

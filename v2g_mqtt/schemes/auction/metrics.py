@@ -44,7 +44,8 @@ def by_slot(read: Read, baseline: pl.DataFrame, settings: AuctionSettings) -> pl
     def total(rows: pl.DataFrame, value: pl.Expr) -> pl.Series:
         # Added in order, so that no thread's timing moves the last digit.
         slot, values = rows["slot"].to_numpy(), rows.select(value).to_series().to_numpy()
-        return pl.Series(np.bincount(slot, values, len(slots)), dtype=pl.Float64)
+        totals = np.bincount(slot, values, len(slots))[: len(slots)]  # A stopped run has fewer.
+        return pl.Series(totals, dtype=pl.Float64)
 
     def cost(energy_kwh: pl.Series | float) -> pl.Series:
         gap_kwh = (slots["deficit_kwh"] - energy_kwh).to_numpy()
@@ -81,8 +82,8 @@ def measure(read: Read, baseline: pl.DataFrame, settings: AuctionSettings) -> di
         "uncovered_kwh": _excess(gap_kwh),
         "surplus_kwh": _excess(-gap_kwh),
         "shortfall_kwh": _excess(slots["contracted_kwh"] - slots["energy_kwh"]),
-        "peak_before_kw": max(slots["load_kw"]),
-        "peak_after_kw": max(slots["load_after_kw"]),
+        "peak_before_kw": max(slots["load_kw"], default=0.0),
+        "peak_after_kw": max(slots["load_after_kw"], default=0.0),
         "strikes": len(credit),
         "barred": credit.filter("barred")["vehicle"].n_unique(),
         "unsettled_kwh": _excess(pl.Series([metered_kwh - total["energy_kwh"]])),
