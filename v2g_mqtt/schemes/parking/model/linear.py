@@ -2,7 +2,7 @@
 
 import numpy as np
 from highspy import Highs, HighsModelStatus
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
@@ -33,7 +33,7 @@ class LinearProgramme:
     def columns(self, lower: ArrayLike, upper: Floats) -> Ints:
         """New variables, in the shape of `upper`."""
         first = self._highs.getNumCol()
-        self._highs.addVars(upper.size, np.full(upper.shape, lower, float).ravel(), upper.ravel())
+        self._highs.addVars(upper.size, _flat(lower, upper.shape), _flat(upper, upper.shape))
         return first + np.arange(upper.size).reshape(upper.shape)
 
     def rows(self, lower: ArrayLike, upper: Floats, *entries: Entries) -> Ints:
@@ -42,20 +42,24 @@ class LinearProgramme:
         rows, columns, values = (np.concatenate(part, axis=None) for part in parts)
         matrix = csr_array((values, (rows, columns)), shape=(count, self._highs.getNumCol()))
         starts, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
-        lowers = np.full(count, lower, float)
-        self._highs.addRows(count, lowers, upper, matrix.nnz, starts, indices, matrix.data)
+        bounds = _flat(lower, upper.shape), _flat(upper, upper.shape)
+        self._highs.addRows(count, *bounds, matrix.nnz, starts, indices, matrix.data)
         return first + np.arange(count)
 
     def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
-        bounds = (np.full(columns.shape, bound, float).ravel() for bound in (lower, upper))
+        bounds = _flat(lower, columns.shape), _flat(upper, columns.shape)
         self._highs.changeColsBounds(columns.size, columns.ravel().astype(np.int32), *bounds)
 
     def price(self, columns: Ints, costs: ArrayLike) -> None:
         indices = columns.ravel().astype(np.int32)
-        self._highs.changeColsCost(len(indices), indices, np.full(len(indices), costs, float))
+        self._highs.changeColsCost(len(indices), indices, _flat(costs, columns.shape))
 
     def minimise(self) -> Floats:
         self._highs.run()
         if (status := self._highs.getModelStatus()) != HighsModelStatus.kOptimal:
             raise SolveError(self._highs.modelStatusToString(status))
         return np.array(self._highs.getSolution().col_value)
+
+
+def _flat(values: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    return np.full(shape, values, np.float64).ravel()

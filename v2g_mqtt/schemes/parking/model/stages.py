@@ -57,7 +57,7 @@ class Stages:
             excess, _ = self._power_flow()
             if not self._tighten(excess):
                 break
-        return self._solution.take(self._total)
+        return np.asarray(self._solution[self._total])
 
     def minimise_cost(self) -> Plan:
         """OCMS, after DEMS: the same energy for each vehicle, at the least cost (eq. 17-22)."""
