@@ -13,7 +13,9 @@ MAX_RESEND_S = 120.0
 
 
 @dataclass(slots=True)
-class _Session:
+class Stay:
+    """One vehicle's session at a connector."""
+
     number: int
     cable: Cable
     setpoint: Setpoint | None = None  # The last one obeyed.
@@ -35,8 +37,8 @@ class Charger(Actor):
         self.station = station
         self.operator = operator
         self.safe_power_kw = safe_power_kw
-        self._sessions: dict[int, _Session] = {}
-        self._session_of: dict[Cable, _Session] = {}
+        self._sessions: dict[int, Stay] = {}
+        self._session_of: dict[Cable, Stay] = {}
         self._serial = 0
         self._unacknowledged: set[int] = set()
         self._closed = False
@@ -54,10 +56,10 @@ class Charger(Actor):
     def close(self) -> None:
         self._closed = True
         for session in self._sessions.values():
-            self._end_flow(session)
+            self._finish(session)
 
     def _on_plug(self, cable: Cable) -> None:
-        session = _Session(self._serial + 1, cable)
+        session = Stay(self._serial + 1, cable)
         self._sessions[session.number] = self._session_of[cable] = session
         self._read(session, "plugged")
         self._fall_back(session)
@@ -65,7 +67,7 @@ class Charger(Actor):
     def _on_unplug(self, cable: Cable) -> None:
         session = self._session_of.pop(cable)
         del self._sessions[session.number]
-        self._end_flow(session)
+        self._finish(session)
         self._read(session, "unplugged")
 
     def _on_setpoint(self, sender: str, setpoint: Setpoint) -> None:
@@ -91,21 +93,25 @@ class Charger(Actor):
         if self.safe_power_kw:
             self.clock.call_at(setpoint.expires_s, self._expire, (session, setpoint))
 
-    def _report(self, order: tuple[_Session, Setpoint]) -> None:
+    def _report(self, order: tuple[Stay, Setpoint]) -> None:
         session, setpoint = order
         if session.setpoint is setpoint:
-            self._end_flow(session)
+            self._finish(session)
 
-    def _expire(self, order: tuple[_Session, Setpoint]) -> None:
+    def _expire(self, order: tuple[Stay, Setpoint]) -> None:
         session, setpoint = order
         if session.setpoint is setpoint:
             self._fall_back(session)
 
-    def _fall_back(self, session: _Session) -> None:
+    def _fall_back(self, session: Stay) -> None:
         if self.safe_power_kw and not self._closed:
             session.cable.start(self.now_s, self.safe_power_kw, inf)
 
-    def _end_flow(self, session: _Session) -> None:
+    def _finish(self, session: Stay) -> None:
+        """End a flow that no setpoint replaces. A real meter takes its time over that."""
+        self._end_flow(session)
+
+    def _end_flow(self, session: Stay) -> None:
         session.cable.stop(self.now_s)
         if session.obeying:
             session.obeying = False
@@ -113,7 +119,7 @@ class Charger(Actor):
         elif session.cable.energy_kwh != session.read_kwh:
             self._read(session, "safe")
 
-    def _read(self, session: _Session, event: Event) -> None:
+    def _read(self, session: Stay, event: Event) -> None:
         cable = session.cable
         energy_kwh, session.read_kwh = cable.energy_kwh - session.read_kwh, cable.energy_kwh
         self._serial += 1

@@ -22,14 +22,26 @@ RegistryFile = Annotated[
 Name = Annotated[str, typer.Argument(help="Its login, and the actor that it replaces, like ev-1.")]
 
 _ROLES_BY_PREFIX = {"ev": "vehicle", "charger": "charger"}
+_BRIDGES = ("openevse", "go-e", "ocpp")
+_BRIDGE_OPTIONS = {
+    "topic": "--topic",
+    "max_current_a": "--max-current",
+    "safe_current_a": "--safe-current",
+    "phases": "--phases",
+    "voltage_v": "--voltage",
+}
+
+
+def _for_bridge(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Bridged chargers")
 
 
 @app.command()
 def add(
     name: Name,
     role: Annotated[
-        Literal["vehicle", "charger", "observer"] | None,
-        typer.Option(help="Follows from a name like ev-1 or charger-1."),
+        Literal["vehicle", "charger", "observer", "openevse", "go-e", "ocpp"] | None,
+        typer.Option(help="Follows from a name like ev-1; the last three are bridged chargers."),
     ] = None,
     label: Annotated[str, typer.Option(metavar="TEXT", help="Shown beside its name.")] = "",
     position: Annotated[
@@ -38,6 +50,13 @@ def add(
     password_stdin: Annotated[
         bool, typer.Option("--password-stdin", help="Read a password instead of making one.")
     ] = False,
+    topic: Annotated[str | None, _for_bridge("BASE", "Its MQTT base topic.")] = None,
+    max_current: Annotated[int | None, _for_bridge("A", "The most it is ever offered.")] = None,
+    safe_current: Annotated[
+        str | None, _for_bridge("A|own", "What holds after a run; 0, a pause, by default.")
+    ] = None,
+    phases: Annotated[int | None, _for_bridge("1|3", "How many the car draws on.")] = None,
+    voltage: Annotated[float | None, _for_bridge("V", "Of a phase; 230 by default.")] = None,
     devices_file: RegistryFile = None,
 ) -> None:
     """Give a device a login. The password is shown once, and stored only as a hash."""
@@ -52,12 +71,22 @@ def add(
     }
     if fields["role"] is None:
         raise InputError(f"{name!r} needs a --role, or the name of an actor: ev-1, charger-1, ...")
+    safe = int(safe_current) if safe_current and safe_current.isdecimal() else safe_current
+    values = zip(_BRIDGE_OPTIONS, (topic, max_current, safe, phases, voltage), strict=True)
+    given = {key: value for key, value in values if value is not None}
+    if role in _BRIDGES:
+        fields |= {"role": "charger", "bridge": {"protocol": role, **given}}
+    elif given:
+        option = _BRIDGE_OPTIONS[next(iter(given))]
+        raise InputError(f"{option} has no effect without --role {' or '.join(_BRIDGES)}")
     password = sys.stdin.readline().rstrip("\r\n") if password_stdin else new_password()
     try:
         device = Device(password_hash=hash_password(password), **fields)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"{first['loc'][0]}: {first['msg']}") from None
+        keys = first["loc"]
+        place = next((_BRIDGE_OPTIONS[key] for key in _BRIDGE_OPTIONS if key in keys), keys[0])
+        raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
     registry = Registry(devices_file)
     registry.add(name, device)
     print(f"Added the {device.role} {name} to {registry.path}.")
@@ -77,7 +106,12 @@ def list_devices(devices_file: RegistryFile = None) -> None:
     for name, device in devices.items():
         place = "at {:g},{:g}".format(*device.position_m) if device.position_m else ""
         label = repr(device.label) if device.label else ""
-        print(f"{name:24} {device.role:9} {' '.join(filter(None, (place, label)))}".rstrip())
+        wiring = ""
+        if bridge := device.bridge:
+            wiring = f"{bridge.protocol} {bridge.phases}x{bridge.max_current_a} A"
+            wiring += f" on {bridge.topic}" if bridge.topic else ""
+        details = " ".join(filter(None, (wiring, place, label)))
+        print(f"{name:24} {device.role:9} {details}".rstrip())
 
 
 @app.command()

@@ -5,16 +5,17 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 from filelock import FileLock, Timeout
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from v2g_mqtt.bus.topics import check_name
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.text import read_text
+from v2g_mqtt.live.bridges.settings import BridgeSettings
 from v2g_mqtt.network.faults import Coordinate
 from v2g_mqtt.results.folder import write_atomically
 from v2g_mqtt.settings import Settings
@@ -32,6 +33,13 @@ class Device(Settings):
     password_hash: str
     label: Annotated[str, Field(max_length=100)] = ""
     position_m: tuple[Coordinate, Coordinate] | None = None  # Of its radio; else the actor's.
+    bridge: BridgeSettings | None = None  # For a charger that speaks its maker's protocol.
+
+    @model_validator(mode="after")
+    def _bridges_are_for_chargers(self) -> Self:
+        if self.bridge and self.role != "charger":
+            raise ValueError("only a charger has a bridge")
+        return self
 
 
 class _File(Settings):
@@ -76,6 +84,10 @@ class Registry:
         with self._editing() as devices:
             if name in devices:
                 raise InputError(f"{name} is in {self.path} already; remove it first")
+            for other, known in devices.items():
+                topic = known.bridge.topic if known.bridge else None
+                if topic and device.bridge and device.bridge.overlaps(topic):
+                    raise InputError(f"the topic overlaps that of {other}, {topic}")
             devices[name] = device
 
     def remove(self, name: str) -> None:

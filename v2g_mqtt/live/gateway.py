@@ -1,4 +1,4 @@
-"""The door for real devices: one port for TCP and WebSocket, with or without TLS.
+"""The door for real devices: one port for MQTT, MQTT over WebSocket and OCPP, with or without TLS.
 
 No byte reaches the broker before its sender has logged in.
 """
@@ -14,12 +14,15 @@ from anyio.streams.tls import TLSStream
 from anyio.to_thread import run_sync
 
 from v2g_mqtt.live import limits
+from v2g_mqtt.live.bridges.relays import OcppRelay, TopicRelay
 from v2g_mqtt.live.devices import Registry
 from v2g_mqtt.live.limits import Refusal
-from v2g_mqtt.live.relay import BROKEN, Channel, Guest, PacketReader, Relay
+from v2g_mqtt.live.relay import BROKEN, Carrier, Channel, Guest, PacketReader, Relay
 from v2g_mqtt.live.websocket import WebSocket
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, ReturnCode
 from v2g_mqtt.mqtt.parser import ProtocolLevelError
+
+OCPP = "ocpp1.6"
 
 
 class Gateway:
@@ -64,8 +67,28 @@ class Gateway:
         finally:
             self._logging_in -= {address: 1}
 
-    async def _log_in(self, socket: SocketStream) -> Relay:
-        channel, head = await self._open_channel(socket)
+    async def _log_in(self, socket: SocketStream) -> Carrier:
+        stream = await self._secure(socket)
+        head = await stream.receive()
+        if not head.startswith(b"G"):  # As in GET. No CONNECT starts so.
+            return await self._log_in_mqtt(stream, head)
+        websocket = await WebSocket.open(stream, head, [OCPP, "mqtt"])
+        if websocket.offers(OCPP):
+            return await self._log_in_ocpp(websocket)
+        await websocket.accept()
+        return await self._log_in_mqtt(websocket, b"")
+
+    async def _secure(self, socket: SocketStream) -> AnyByteStream:
+        if self._tls is None:
+            return socket
+        try:
+            return await TLSStream.wrap(
+                socket, server_side=True, ssl_context=self._tls, standard_compatible=False
+            )
+        except ssl.SSLError:
+            raise Refusal("failed TLS handshake") from None
+
+    async def _log_in_mqtt(self, channel: Channel, head: bytes) -> Relay:
         reader = PacketReader(channel, head)
         try:
             connect = await reader.next()
@@ -74,7 +97,9 @@ class Gateway:
             raise Refusal("not MQTT 3.1.1") from None
         if not isinstance(connect, Connect):
             raise Refusal("malformed packet")
-        guest = await self._authenticate(connect.username, connect.password)
+        guest = await self._authenticate(connect.username, connect.password, ocpp=False)
+        if guest and guest.outlet:
+            return TopicRelay(guest, connect, channel, reader, self.refused)
         if guest is None or (connect.will and not guest.access.may_publish(connect.will)):
             code = ReturnCode.NOT_AUTHORISED if guest else ReturnCode.BAD_LOGIN
             with suppress(*BROKEN):
@@ -82,26 +107,20 @@ class Gateway:
             raise Refusal("forbidden publish" if guest else "wrong login")
         return Relay(guest, connect, channel, reader, self.refused)
 
-    async def _open_channel(self, socket: SocketStream) -> tuple[Channel, bytes]:
-        """The channel that carries MQTT, and the bytes already read from it."""
-        stream: AnyByteStream = socket
-        if self._tls:
-            try:
-                stream = await TLSStream.wrap(
-                    socket, server_side=True, ssl_context=self._tls, standard_compatible=False
-                )
-            except ssl.SSLError:
-                raise Refusal("failed TLS handshake") from None
-        head = await stream.receive()
-        if not head.startswith(b"G"):  # As in GET. No CONNECT starts so.
-            return stream, head
-        websocket = await WebSocket.open(stream, head, ["mqtt"])
+    async def _log_in_ocpp(self, websocket: WebSocket) -> OcppRelay:
+        guest = await self._authenticate(*websocket.basic_login(), ocpp=True)
+        if guest is None:
+            with suppress(*BROKEN):
+                await websocket.ask_for_login()
+            raise Refusal("wrong login")
         await websocket.accept()
-        return websocket, b""
+        return OcppRelay(guest, websocket, self.refused)
 
-    async def _authenticate(self, name: str | None, password: bytes | None) -> Guest | None:
+    async def _authenticate(
+        self, name: str | None, password: bytes | None, *, ocpp: bool
+    ) -> Guest | None:
         guest = self._guests.get(name or "")
-        if guest and password:
+        if guest and password and guest.speaks_ocpp == ocpp:
             verify = self._registry.verify
             if await run_sync(verify, guest.name, password, limiter=self._hashing):
                 return guest

@@ -1,7 +1,9 @@
 """Carries a logged-in client's packets between its socket and its emulated link."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, inf
 from typing import Protocol
@@ -14,6 +16,7 @@ from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.paced import PacedClock
 from v2g_mqtt.live import limits
 from v2g_mqtt.live.access import Access
+from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.limits import Allowance, Refusal
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.connection import KEEP_ALIVE_GRACE
@@ -43,6 +46,11 @@ class Guest:
     clock: PacedClock
     client_id: str | None  # None for an observer, who may log in many times at once.
     traffic: Traffic | None  # None if its messages are not the market's.
+    outlet: Outlet | None = None  # Of a bridged charger.
+
+    @property
+    def speaks_ocpp(self) -> bool:
+        return self.outlet is not None and self.outlet.settings.protocol == "ocpp"
 
 
 class PacketReader:
@@ -71,50 +79,52 @@ class PacketReader:
         return packet
 
 
-class Relay:
+class Carrier(ABC):
     """Its tasks face the socket. Its link is touched only from the clock's events."""
 
-    def __init__(
-        self,
-        guest: Guest,
-        connect: packets.Connect,
-        channel: Channel,
-        reader: PacketReader,
-        refused: Counter[str],
-    ) -> None:
+    def __init__(self, guest: Guest, channel: Channel, refused: Counter[str]) -> None:
         self._guest = guest
-        self._connect = connect
         self._channel = channel
-        self._reader = reader
         self._refused = refused
         self._pipe: Pipe | None = None
-        self._filters: set[str] = set()
-        self._from_broker = Parser()
         self._queued = bytearray()
         self._news = anyio.Event()
         self._link_ended = False
         self._scope = anyio.CancelScope()
 
     async def run(self) -> None:
-        self._guest.clock.submit(Relay._dial, self)
+        self._guest.clock.submit(type(self)._dial, self)
         try:
             with self._scope:
                 async with anyio.create_task_group() as tasks:
                     tasks.start_soon(self._to_client)
                     await self._from_client()
+        except anyio.get_cancelled_exc_class():
+            await self._release()
+            raise
         finally:
-            self._guest.clock.submit(Relay._hang_up, self)
+            self._guest.clock.submit(Carrier._hang_up, self)
 
-    def data_received(self, data: bytes) -> None:
-        if self._guest.traffic:
-            for packet in self._from_broker.feed(data):
-                if isinstance(packet, Publish):
-                    self._guest.traffic.note_delivery(self._guest.name, packet, _to_all(packet))
-        self._queue(data)
+    @abstractmethod
+    def data_received(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    async def _listen(self) -> None:
+        """Pass on what the client sends, until that raises."""
 
     def connection_lost(self) -> None:
         self._link_ended = True
         self._news.set()
+
+    async def _release(self) -> None:
+        """The run has failed, or ended with the link down. So this goes straight to the socket."""
+        outlet = self._guest.outlet
+        if outlet is None or (outlet.released and outlet.confirmed):
+            return
+        with anyio.move_on_after(limits.RELEASE_S, shield=True), suppress(Refusal, *BROKEN):
+            await self._channel.send(outlet.release_bytes())
+            while True:  # Closing with bytes unread would reset the connection, command and all.
+                await self._channel.receive()
 
     def _end(self, cause: str | None = None) -> None:
         if cause and not self._scope.cancel_called:
@@ -142,21 +152,61 @@ class Relay:
         self._end()
 
     async def _from_client(self) -> None:
-        patience_s = KEEP_ALIVE_GRACE * self._connect.keep_alive_s or inf
         try:
-            while True:
-                with anyio.move_on_after(patience_s) as silence:
-                    packet = await self._reader.next()
-                if silence.cancelled_caught:
-                    raise Refusal("keep-alive expired")
-                if allowed := self._screen(packet):
-                    self._guest.clock.submit(self._forward, allowed)
+            await self._listen()
         except Refusal as refusal:
             self._end(str(refusal))
-        except ProtocolLevelError:
-            self._end("malformed packet")
         except BROKEN:
             self._end()
+
+    def _dial(self) -> None:
+        self._pipe = self._guest.link.connect(self)
+
+    def _write(self, data: bytes) -> None:
+        if self._pipe:
+            self._pipe.write(data)
+
+    def _hang_up(self) -> None:
+        if self._pipe:
+            self._pipe.close()
+
+
+class Relay(Carrier):
+    """For MQTT."""
+
+    def __init__(
+        self,
+        guest: Guest,
+        connect: packets.Connect,
+        channel: Channel,
+        reader: PacketReader,
+        refused: Counter[str],
+    ) -> None:
+        super().__init__(guest, channel, refused)
+        self._connect = connect
+        self._reader = reader
+        self._filters: set[str] = set()
+        self._from_broker = Parser()
+
+    def data_received(self, data: bytes) -> None:
+        if self._guest.traffic:
+            for packet in self._from_broker.feed(data):
+                if isinstance(packet, Publish):
+                    self._guest.traffic.note_delivery(self._guest.name, packet, _to_all(packet))
+        self._queue(data)
+
+    async def _listen(self) -> None:
+        patience_s = KEEP_ALIVE_GRACE * self._connect.keep_alive_s or inf
+        while True:
+            try:
+                with anyio.move_on_after(patience_s) as silence:
+                    packet = await self._reader.next()
+            except ProtocolLevelError:
+                raise Refusal("malformed packet") from None
+            if silence.cancelled_caught:
+                raise Refusal("keep-alive expired")
+            if allowed := self._screen(packet):
+                self._guest.clock.submit(self._forward, allowed)
 
     def _screen(self, packet: Packet) -> Packet | None:
         match packet:
@@ -193,20 +243,18 @@ class Relay:
             guest.client_id or f"observer:{uuid4().hex}",
             keep_alive_s if keep_alive_s <= 0xFFFF else 0,
             clean_session=True,  # So that filters and queues cannot pile up across logins.
-            will=connect.will,
+            will=self._will(connect),
         )
-        self._pipe = guest.link.connect(self)
-        self._pipe.write(on_behalf.encode())
+        super()._dial()
+        self._write(on_behalf.encode())
+
+    def _will(self, connect: packets.Connect) -> Publish | None:
+        return connect.will
 
     def _forward(self, packet: Packet) -> None:
         if self._guest.traffic and isinstance(packet, Publish):
             self._guest.traffic.note_publish(packet.topic, packet.payload, _to_all(packet))
-        if self._pipe:
-            self._pipe.write(packet.encode())
-
-    def _hang_up(self) -> None:
-        if self._pipe:
-            self._pipe.close()
+        self._write(packet.encode())
 
 
 def _to_all(message: Publish) -> bool:

@@ -29,6 +29,7 @@ from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.access import ActorAccess, ObserverAccess
 from v2g_mqtt.live.address import BrokerAddress, host_and_port
+from v2g_mqtt.live.bridges.wiring import Bridges
 from v2g_mqtt.live.dashboard import open_dashboard
 from v2g_mqtt.live.devices import Device, Registry
 from v2g_mqtt.live.external import ExternalBroker, check_login
@@ -102,6 +103,8 @@ class LiveSession:
         self._server: Server = self.emulator.broker
         if isinstance(options.door, BrokerAddress):
             self._server = self._external = ExternalBroker(options.door, self.clock)
+        external = self._external is not None
+        self.bridges = Bridges(self.emulator, options.speed, options.tell, external=external)
 
     def run(self) -> Outcome:
         with collector_held_back(), first_error():
@@ -138,10 +141,11 @@ class LiveSession:
         ours = [actor for actor in cast if actor.name not in replaced]
         links = emulator.connect(ours, self._server, hosts)
         farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
-        self.world = World(stage, cast, replaced, self.clock.speed, farewell_s)
+        native = {name: one for name, one in replaced.items() if not self.devices[name].bridge}
+        self.world = World(stage, cast, native, self.clock.speed, farewell_s)
         emulator.join(self.world, self._direct_link(self.world.name))
         if replaced:
-            stage.books.expect_hardware([n for n, a in replaced.items() if isinstance(a, Charger)])
+            stage.books.expect_hardware([n for n, a in native.items() if isinstance(a, Charger)])
         if self._dashboard:
             self._dashboard.board.watch(cast, self.world, self.devices)
         if self.options.progress:
@@ -158,6 +162,9 @@ class LiveSession:
             if device.role == "observer":
                 link = self._direct_link(name)
                 guests[name] = Guest(name, ObserverAccess(), link, self.clock, None, None)
+            elif device.bridge and name in replaced:
+                link = self._direct_link(name)
+                guests[name] = self.bridges.admit(guests[name], replaced[name], device.bridge, link)
         return guests
 
     def _replaced(self, cast: Sequence[Actor]) -> dict[str, Actor]:
@@ -166,11 +173,13 @@ class LiveSession:
         for name, device in self.devices.items():
             if device.role == "observer":
                 continue
-            if name in actors and _role_of(actors[name]) == device.role:
+            cause = f"this scenario has no {device.role} named {name}"
+            if self._external and device.bridge and device.bridge.protocol == "ocpp":
+                cause = "OCPP comes in by the gateway, and --broker opens none"
+            elif name in actors and _role_of(actors[name]) == device.role:
                 replaced[name] = actors[name]
                 self.options.tell(f"The real {device.role} {name} takes the emulated one's place.")
                 continue
-            cause = f"this scenario has no {device.role} named {name}"
             if self.options.only:
                 raise InputError(f"--device {name}: {cause}")
             self.options.tell(f"The device {name} stays out: {cause}.")
@@ -217,7 +226,7 @@ class LiveSession:
                 behind = False
 
     def _annotate(self, outcome: Outcome) -> Outcome:
-        notes = []
+        notes = self.bridges.warnings()
         if self.clock.worst_lag_s > TOLERATED_LAG_S:
             notes.append(
                 f"The run fell up to {self.clock.worst_lag_s:.1f} s behind the wall clock,"

@@ -2,11 +2,14 @@
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Self
 
 import anyio
 from anyio.abc import AnyByteStream
+from websockets.exceptions import InvalidHeader
 from websockets.frames import Frame, Opcode
+from websockets.headers import parse_authorization_basic
 from websockets.http11 import Request
 from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
@@ -21,6 +24,7 @@ class WebSocket:
 
     def __init__(self, stream: AnyByteStream, protocol: ServerProtocol, request: Request) -> None:
         self.request = request
+        self.message_ended = False  # With the last frame that was received.
         self._stream = stream
         self._protocol = protocol
         self._frames: deque[Frame] = deque()
@@ -43,6 +47,22 @@ class WebSocket:
             raise Refusal("malformed packet")
         return cls(stream, protocol, events[0])
 
+    def offers(self, subprotocol: str) -> bool:
+        offers = ",".join(self.request.headers.get_all("Sec-WebSocket-Protocol"))
+        return subprotocol in map(str.strip, offers.split(","))
+
+    def basic_login(self) -> tuple[str | None, bytes | None]:
+        with suppress(LookupError, InvalidHeader, ValueError):
+            name, password = parse_authorization_basic(self.request.headers["Authorization"])
+            return name, password.encode()
+        return None, None
+
+    async def ask_for_login(self) -> None:
+        response = self._protocol.reject(401, "Log in as a device.\n")
+        response.headers["WWW-Authenticate"] = 'Basic realm="v2g-mqtt"'
+        self._protocol.send_response(response)
+        await self._flush()
+
     async def accept(self) -> None:
         response = self._protocol.accept(self.request)
         self._protocol.send_response(response)
@@ -63,12 +83,14 @@ class WebSocket:
         frame = self._frames.popleft()
         if frame.opcode is Opcode.CLOSE:
             raise anyio.EndOfStream
-        return b"" if frame.opcode in (Opcode.PING, Opcode.PONG) else bytes(frame.data)
+        control = frame.opcode in (Opcode.PING, Opcode.PONG)
+        self.message_ended = frame.fin and not control
+        return b"" if control else bytes(frame.data)
 
-    async def send(self, data: bytes) -> None:
+    async def send(self, data: bytes, *, text: bool = False) -> None:
         if self._protocol.close_expected():
             raise anyio.BrokenResourceError
-        self._protocol.send_binary(data)
+        (self._protocol.send_text if text else self._protocol.send_binary)(data)
         await self._flush()
 
     async def _flush(self) -> None:

@@ -1,0 +1,1 @@
+"""Bridges for unmodified chargers: OpenEVSE, go-e and OCPP 1.6J."""

@@ -1,0 +1,169 @@
+"""The charger actor whose first connector is a real charger. Any others stay emulated."""
+
+from collections.abc import Callable
+from math import inf
+
+from v2g_mqtt.actors.actor import Stage
+from v2g_mqtt.actors.books import Books
+from v2g_mqtt.actors.charger import Charger, Stay
+from v2g_mqtt.clock.clock import Alarm
+from v2g_mqtt.live.bridges.outlet import Outlet
+from v2g_mqtt.live.bridges.settings import MIN_CURRENT_A
+from v2g_mqtt.live.world import DeviceRow
+from v2g_mqtt.world.station import SECONDS_PER_HOUR, Cable
+
+REAL_CONNECTOR = 1
+SETTLE_S = 7.0  # On the wall: the car ramps down, and the register is reported every 5 s.
+# Emulated. The next period's setpoint may be on its way, and each pause opens the contactor.
+HANDOVER_S = 2.0
+
+
+class RealCable(Cable):
+    """Its power is an offer to the real charger, and its energy is what that has metered.
+
+    The emulated vehicle's own cable, the `body`, follows the power that really flows.
+    """
+
+    def __init__(
+        self, body: Cable, outlet: Outlet, books: Books, on_limit: Callable[[], None]
+    ) -> None:
+        super().__init__(body.station, body.connector, body.vehicle, body.battery)
+        self.body = body
+        self.flowing = False
+        self._outlet = outlet
+        self._books = books
+        self._limit = Alarm(outlet.clock, on_limit)
+        self._target_kwh = inf  # On the gauge.
+        self._booked_kwh = outlet.gauge.metered_kwh
+        self._mirrored_kwh = 0.0
+        books.mirror(self.vehicle, 0.0)
+
+    def start(self, now_s: float, power_kw: float, until_s: float, limit_kwh: float = inf) -> None:
+        outlet = self._outlet
+        if power_kw < 0:
+            outlet.warn("cannot discharge, and paused when asked to")
+        wanted = self.body.plugged and limit_kwh > 0 and self.battery.room_kwh > 0
+        power_kw = min(power_kw, self.station.max_power_kw) if wanted else 0.0
+        self.power_kw = outlet.settings.power_kw(outlet.settings.current_a(power_kw))
+        if power_kw > 0 and not self.power_kw:
+            outlet.warn(f"cannot charge below {MIN_CURRENT_A} A, and paused when asked to")
+        self.flowing, self.flow_ends_s = self.power_kw > 0, until_s
+        self._target_kwh = outlet.gauge.estimated_kwh + limit_kwh
+        outlet.offer(self.power_kw, until_s + HANDOVER_S)
+        self.follow(now_s)
+
+    def follow(self, now_s: float) -> None:
+        """Take in the gauge's news, and look ahead to the limit."""
+        if not self.flowing:
+            return
+        gauge, body = self._outlet.gauge, self.body
+        left_kwh = max(0.0, self._target_kwh - gauge.estimated_kwh)
+        body.start(now_s, gauge.power_kw, self.flow_ends_s, left_kwh)
+        if gauge.power_kw:
+            reached_s = now_s + left_kwh / gauge.power_kw * SECONDS_PER_HOUR
+            self._limit.set(min(reached_s, body.flow_ends_s))
+        else:
+            self._limit.set(inf if left_kwh else now_s)
+
+    def halt(self, now_s: float) -> None:
+        """End the flow as far as the emulated vehicle is concerned."""
+        self.flowing = False
+        self._limit.clear()
+        self.body.stop(now_s)
+        self._books.mirror(self.vehicle, self.body.energy_kwh - self._mirrored_kwh)
+        self._mirrored_kwh = self.body.energy_kwh
+
+    def stop(self, now_s: float) -> None:
+        """End the flow, and take the meter's count so far."""
+        self.halt(now_s)
+        self._outlet.offer(0.0)
+        self.power_kw = 0.0
+        metered_kwh = self._outlet.gauge.metered_kwh
+        energy_kwh, self._booked_kwh = metered_kwh - self._booked_kwh, metered_kwh
+        self.energy_kwh += energy_kwh
+        self._books.mirror(self.vehicle, -energy_kwh)  # The body has stood for it in the books.
+
+
+class Bridge(Charger):
+    """A real meter lags, so the reading of a flow waits for it, unless another flow follows."""
+
+    def __init__(self, stage: Stage, emulated: Charger, outlet: Outlet) -> None:
+        name, station = emulated.name, emulated.station
+        super().__init__(stage, name, station, emulated.operator, emulated.safe_power_kw)
+        self.outlet = outlet
+        self._cable: RealCable | None = None  # The latest, plugged in or not.
+        self._stay: Stay | None = None
+        self._online = self._settling = False
+        self._settled = Alarm(self.clock, self._settle)
+        self._handover = Alarm(self.clock, self._pause)
+        outlet.on_news, outlet.on_malformed = self._on_news, self.bus.drop_malformed
+
+    @property
+    def idle(self) -> bool:
+        released = self.outlet.confirmed or not self.outlet.online
+        return super().idle and released and not self._settling
+
+    def close(self) -> None:
+        super().close()
+        self.outlet.release()
+        if self.outlet.safe_current_a != 0:
+            self._settle()  # What flows from here on is not the run's.
+
+    def _on_plug(self, cable: Cable) -> None:
+        if cable.connector != REAL_CONNECTOR or self._closed:
+            super()._on_plug(cable)
+            return
+        self._settle()
+        self._cable = RealCable(cable, self.outlet, self.books, self._on_limit)
+        super()._on_plug(self._cable)
+        self._stay = self._session_of[self._cable]
+
+    def _on_unplug(self, cable: Cable) -> None:
+        super()._on_unplug(self._cable if self._cable and self._cable.body is cable else cable)
+
+    def _fall_back(self, session: Stay) -> None:
+        cable = session.cable
+        if not isinstance(cable, RealCable):
+            super()._fall_back(session)
+        elif self.safe_power_kw and cable.body.plugged and not self._closed:
+            self._end_flow(session)
+            super()._fall_back(session)
+
+    def _finish(self, session: Stay) -> None:
+        cable, now_s = session.cable, self.now_s
+        if not isinstance(cable, RealCable):
+            super()._finish(session)
+        elif cable is self._cable:
+            if cable.flowing:
+                expired = now_s >= cable.flow_ends_s
+                cable.halt(now_s)
+                self._handover.set(now_s + HANDOVER_S * expired)
+                self._await_meter(HANDOVER_S * expired)
+            elif not cable.power_kw:  # Nothing has flowed since the last reading, or little.
+                self._end_flow(session)
+                if self.outlet.gauge.power_kw:
+                    self._await_meter(0.0)
+
+    def _await_meter(self, after_s: float) -> None:
+        self._settling = True
+        self._settled.set(self.now_s + after_s + SETTLE_S * self.outlet.speed)
+
+    def _pause(self) -> None:
+        if not (self._cable and self._cable.flowing):
+            self.outlet.offer(0.0)
+
+    def _settle(self) -> None:
+        if self._settling and self._stay and self._cable and not self._cable.flowing:
+            self._end_flow(self._stay)
+        self._settling = False
+
+    def _on_limit(self) -> None:
+        if self._stay:
+            self._finish(self._stay)
+
+    def _on_news(self) -> None:
+        if self.outlet.online != self._online:
+            self._online = self.outlet.online
+            self.record(DeviceRow(self.now_s, self.name, self._online))
+        if self._cable:
+            self._cable.follow(self.now_s)
