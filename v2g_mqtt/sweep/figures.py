@@ -34,7 +34,7 @@ def line_panels(runs: pl.DataFrame, manifest: Manifest, key: str) -> Iterator[Pa
     averaged = bool(others) and runs.select(others).n_unique() > _MOST_LINES
     for name in shown_metrics(runs, manifest):
         means = metric_means(runs, manifest, [key] if averaged else manifest.varied, name)
-        figure, (axes,) = new_figure(height_in=3.6)
+        figure, (axes,) = new_figure()
         draw_lines(axes, means, manifest, name, key, [] if averaged else others)
         handles, labels = axes.get_legend_handles_labels()
         columns = 3 if max(map(len, labels)) < 22 else 2
@@ -122,7 +122,7 @@ def _axis_label(manifest: Manifest, name: str) -> str:
         return "Share of runs that converged"
     metric = manifest.metrics[name]
     words = metric.label if len(metric.label) <= 60 else name
-    return fill(plain(f"{words} ({metric.unit})" if metric.unit else words, 76), 36)
+    return fill(plain(f"{words} ({metric.unit})" if metric.unit else words, 76), 30)
 
 
 def heat_panels(runs: pl.DataFrame, manifest: Manifest) -> Iterator[Panel]:
@@ -134,7 +134,7 @@ def heat_panels(runs: pl.DataFrame, manifest: Manifest) -> Iterator[Panel]:
         others = [key for key in manifest.varied if key not in (across, up)]
         for name in names:
             means = metric_means(runs, manifest, [across, up], name)
-            figure, (axes,) = new_figure(height_in=3.6)
+            figure, (axes,) = new_figure()
             _draw_heat(axes, means, manifest, name, across, up)
             caption = f"{manifest.metrics[name].label}: the mean over "
             caption += f"{', '.join(['seeds', *others])}."

@@ -31,7 +31,7 @@ from v2g_mqtt.sweep.manifest import (
 )
 from v2g_mqtt.sweep.study import Study
 
-_OWN_COLUMNS = ("run", "seed", "digest", "error")
+_OWN_COLUMNS = ("run", "seed", "digest", "warnings", "error")
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ class SweepResults:
             **{f"bus.{name}": pl.Int64 for name in _COUNTS},
             **{f"bus.delay_{name}_ms": pl.Float64 for name in _DELAYS},
             "run.wall_s": pl.Float64,
+            "warnings": pl.String,
             "error": pl.String,
         }
         rows, batches = self._rows(), [pl.DataFrame(schema=schema)]
@@ -93,6 +94,7 @@ class SweepResults:
                     **{f"bus.{key}": getattr(network, key) for key in _COUNTS},
                     **{f"bus.delay_{key}_ms": getattr(network.delay_ms, key) for key in _DELAYS},
                     "run.wall_s": summary.wall_s,
+                    "warnings": " ".join(summary.warnings) or None,
                 }
             elif (cause := failure(self.folder, name)) is not None:
                 yield row | {"error": cause}

@@ -77,5 +77,8 @@ def cautions(runs: pl.DataFrame, manifest: Manifest) -> Iterator[str]:
         yield f"{failed:,} of {manifest.size:,} runs failed, and are left out of every mean."
     if missing := manifest.size - len(runs):
         yield f"{missing:,} of {manifest.size:,} runs are missing. The sweep's command resumes it."
+    if len(warned := runs.select("run", "warnings").drop_nulls()):
+        name, warnings = warned.row(0)
+        yield f"{len(warned):,} of {manifest.size:,} runs have warnings. In {name}: {warnings}"
     if len(manifest.seeds) == 1:
         yield "One seed gives no confidence interval; ask for more with --seeds."

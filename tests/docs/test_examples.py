@@ -1,0 +1,60 @@
+"""The examples in the docs, as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import v2g_mqtt
+from tests.docs.pages import DOCS, blocks, write_files
+from v2g_mqtt import kit
+
+
+def play(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+    return result.stdout
+
+
+def play_shell(page, folder):
+    write_files(page, folder)
+    return play(["bash", "-ec", "".join(blocks(page, "sh"))], folder)
+
+
+def test_the_tutorial_builds_a_scheme_in_under_60_lines_and_sweeps_it(tmp_path):
+    output = play_shell("tutorial.md", tmp_path)
+    assert len((tmp_path / "share.py").read_text().splitlines()) < 60
+    (finding,) = blocks("tutorial.md", "text")
+    assert finding.strip() in output
+    run = v2g_mqtt.open_run(tmp_path / "runs" / "share-1")
+    assert run.table("grant")["power_kw"].to_list() == [100 / 20] * 20 * 20
+    strategies = v2g_mqtt.open_sweep(next(tmp_path.glob("runs/roaming-sweep-*"))).runs
+    assert strategies["digest"].n_unique() == 2
+
+
+def test_the_experiments_page(tmp_path):
+    output = play_shell("experiments.md", tmp_path)
+    assert len(v2g_mqtt.open_sweep(tmp_path / "delays").runs) == 4
+    assert len(list(tmp_path.glob("runs/losses-sweep-*/figures/*.pdf"))) == 3 * 3
+    assert re.search(
+        r"Settings that differ.*\n.*\n *network.delay_ms +10.0 +3000.0 *\n\s*\n", output
+    )
+
+
+def test_the_python_page(tmp_path):
+    play([sys.executable, "-W", "error", "-c", "".join(blocks("python.md", "python"))], tmp_path)
+    assert (tmp_path / "delays" / "report.html").is_file()
+
+
+@pytest.mark.parametrize(("module", "page"), [(v2g_mqtt, "python.md"), (kit, "tutorial.md")])
+def test_every_public_name_exists_and_is_documented(module, page):
+    text = (DOCS / page).read_text(encoding="utf-8")
+    for name in module.__all__:
+        assert getattr(module, name)
+        assert re.search(rf"`{name}\b", text), name

@@ -1,0 +1,105 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from v2g_mqtt.results.summary import Metric
+from v2g_mqtt.sweep import text
+from v2g_mqtt.sweep.manifest import Manifest
+from v2g_mqtt.sweep.statistics import limits, means, metric_means
+
+
+def swept(cases, better="higher", varied=("x",), unconverged=(), tolerance=0.05):
+    """`cases` holds, by each case's values, the `(value, reference)` of each seed."""
+    rows = [
+        dict(zip(varied, case, strict=True))
+        | {"seed": seed, "m": float(value), "reference.m": float(reference), "error": None}
+        | {"converged": float((case, seed) not in unconverged), "reference.converged": 1.0}
+        for case, pairs in cases.items()
+        for seed, (value, reference) in enumerate(pairs)
+    ]
+    manifest = Manifest(
+        **dict.fromkeys(["name", "description", "title", "scenario", "settings"], ""),
+        metrics={"m": Metric("M", better=better), "converged": Metric("C")},
+        metric="m",
+        tolerance=tolerance,
+        varied=varied,
+        cases=list(cases),
+        seeds=sorted({row["seed"] for row in rows}),
+        files={},
+        releases={},
+    )
+    return pl.DataFrame(rows), manifest
+
+
+@pytest.mark.parametrize("seeds", [2, 5, 40])
+def test_intervals_are_those_of_scipys_t_tests(seeds):
+    random = np.random.default_rng(seeds)
+    reference = random.normal(100, 30, seeds)
+    value = reference - random.normal(5, 1, seeds)
+    runs, manifest = swept({(1,): zip(value, reference, strict=True)})
+    row = means(runs, manifest, ["x"]).row(0, named=True)
+    alone, paired = stats.ttest_1samp(value, 0), stats.ttest_rel(reference, value)
+    assert (row["low"], row["high"]) == pytest.approx(alone.confidence_interval())
+    assert (row["loss_low"], row["loss_high"]) == pytest.approx(paired.confidence_interval())
+
+
+def test_one_seed_has_no_interval():
+    row = means(*swept({(1,): [(3, 4)]}), ["x"]).row(0, named=True)
+    assert (row["mean"], row["low"], row["loss"], row["loss_high"]) == (3, None, 1, None)
+
+
+def test_averaging_over_another_setting_does_not_count_as_more_seeds():
+    cases = {(1, 1): [(0, 0), (2, 0)], (1, 2): [(2, 0), (4, 0)]}
+    row = metric_means(*swept(cases, varied=("x", "y")), ["x"], "m").row(0, named=True)
+    assert (row["seeds"], row["mean"], row["high"]) == (2, 2, pytest.approx(2 + 12.706, abs=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("better", "values", "reference", "expected"),
+    [
+        ("higher", {1: 100, 2: 95, 3: 94, 4: 100}, 100, ("2", "3", 0.06)),
+        ("higher", {3: 80, 1: 120, 2: 90}, 100, ("1", "2", 0.1)),
+        ("higher", {3: 100, 2: 90, 1: 80}, 100, ("3", "2", 0.1)),
+        ("higher", {"b": 100, "c": 50, "a": 0}, 100, ("b", "c", 0.5)),
+        ("higher", {1: -104, 2: -110}, -100, ("1", "2", 0.1)),
+        ("lower", {1: 50, 2: 106}, 100, ("1", "2", 0.06)),
+        ("lower", {1: 0, 2: 1}, 0, ("1", "2", None)),
+        (None, {1: 104, 2: 110}, 100, ("1", "2", 0.1)),
+        ("higher", {1: 0, 2: 100}, 100, (None, "1", 1)),
+        ("higher", {1: 100, 2: 99}, 100, ("2", None, None)),
+    ],
+)
+def test_the_first_value_that_loses_too_much(better, values, reference, expected):
+    found = limits(*swept({(x,): [(value, reference)] for x, value in values.items()}, better))
+    assert found.select("holds_to", "loses_at", "loss_share").row(0) == pytest.approx(expected)
+
+
+def test_one_run_that_does_not_converge_ends_the_range_unless_its_reference_did_not_either():
+    runs, manifest = swept({(x,): [(1, 1)] * 2 for x in (1, 2, 3)}, unconverged=[((2,), 1)])
+    assert text.findings(limits(runs, manifest), manifest, 9) == [
+        "x: holds up to 1; no tested value loses over 5% of m; stops converging at 2."
+    ]
+    runs = runs.with_columns(pl.col("converged").alias("reference.converged"))
+    assert limits(runs, manifest)["holds_to"].to_list() == ["3"]
+
+
+def test_each_setting_is_judged_for_each_value_of_the_other():
+    cases = {(x, y): [(100 - x * y, 100)] for x in (1, 3) for y in (1, 4)}
+    assert limits(*swept(cases, varied=("x", "y"))).select(
+        "setting", "given", "loses_at"
+    ).rows() == [
+        ("x", "y=1", None),
+        ("x", "y=4", "3"),
+        ("y", "x=1", None),
+        ("y", "x=3", "4"),
+    ]
+
+
+def test_a_loss_within_the_noise_is_said_to_be_in_doubt():
+    def finding(pairs):
+        runs, manifest = swept({(1,): pairs})
+        return text.findings(limits(runs, manifest), manifest, 9)[0]
+
+    assert "more seeds" in finding([(80, 100), (100, 100)])
+    assert finding([(40, 50), (140, 150)]).endswith("at 1 (10.0%, 95% interval 10.0% to 10.0%).")
