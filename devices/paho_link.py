@@ -81,7 +81,7 @@ class PahoLink(Link):
             message = self._inbox.get(timeout=STEP_MS / 1000)
         self.wall_ms = (monotonic_ns() - self._started_ns) // 1_000_000
         if message and not message.retain:  # A stored command is an old one.
-            self.deliver(message.topic, _unpack(message.payload))
+            self.deliver(message.topic, _unpack(bytes(message.payload)))
 
     def publish(self, topic: str, array: list[object], qos: int, retain: bool) -> None:
         self._client.publish(topic, msgpack.packb(array), qos, retain)

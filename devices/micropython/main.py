@@ -38,7 +38,7 @@ class BoardLink(Link):
             self._client.connect(timeout=TIMEOUT_S)
             for topic_filter in self.filters:
                 self._client.subscribe(topic_filter, 1)
-        except (OSError, ValueError, IndexError, MQTTException) as error:
+        except (OSError, ValueError, IndexError, AssertionError, MQTTException) as error:
             print("cannot connect:", repr(error))
             time.sleep_ms(RETRY_MS)
             return
