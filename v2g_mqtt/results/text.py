@@ -40,6 +40,8 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
                 )
+        if not metric.repeats:
+            gap = "n/a"
         shown = "" if value is None else number(value)
         lines.append(
             MetricLine(name, metric.label, metric.unit, shown, number(reference), gap, verdict)

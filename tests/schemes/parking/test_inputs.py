@@ -52,10 +52,23 @@ def test_records_are_replayed_under_negative_prices(tmp_path):
     )
 
 
+def test_sessions_that_are_left_out_are_pointed_out(tmp_path):
+    changes = {
+        "inputs.sessions": write(tmp_path, "sessions.csv", SESSIONS),
+        "fleet.vehicles": 2,
+        "parking.policy": "fcfs",
+        "parking.compare": [],
+    }
+    (warning,) = solve(tmp_path, "parking-records", changes).summary.warnings
+    assert "below the day's 3 sessions" in warning
+
+
 def test_the_forecast_rests_on_the_days_before(tmp_path):
     changes = {"inputs.sessions": write(tmp_path, "sessions.csv", SESSIONS)}
     scenario = load_scenario("parking-records", changes)
-    _, queues = draw_visits(scenario, build_hardware(scenario.parking), np.random.default_rng(1))
+    _, queues = draw_visits(
+        scenario, build_hardware(scenario.parking), np.random.default_rng(1), print
+    )
     per_hour = 3600 * sum(queue.rates_per_s for queue in queues)[::6]
     assert {hour: rate for hour, rate in enumerate(per_hour.round(9)) if rate} == {8: 1, 17: 0.5}
     assert queues[0].stays.mean_s == 7200

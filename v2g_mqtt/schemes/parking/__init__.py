@@ -40,7 +40,9 @@ class Parking(Scheme[ParkingScenario]):
         self._settings = scenario.parking
         self._hardware = build_hardware(scenario.parking)
         random = self.streams.numpy("visits")
-        self._visits, self._queues = draw_visits(scenario, self._hardware, random)
+        self._visits, self._queues = draw_visits(
+            scenario, self._hardware, random, self.warnings.append
+        )
         self._grid = build_grid(scenario)
         self._lot_of: dict[str, int] = {}  # By charger.
 

@@ -1,5 +1,6 @@
 """Who comes to which lot, drawn or replayed, and what each aggregator knows from the past."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from v2g_mqtt.schemes.parking.settings import (
     PoissonArrivals,
 )
 from v2g_mqtt.world.battery import Battery, ChargingCurve
+
+Warn = Callable[[str], None]
 
 DEFAULT_STAY_MIN = 120.0
 
@@ -68,13 +71,13 @@ class _Wishes(NamedTuple):
 
 
 def draw_visits(
-    scenario: ParkingScenario, hardware: Hardware, random: np.random.Generator
+    scenario: ParkingScenario, hardware: Hardware, random: np.random.Generator, warn: Warn
 ) -> tuple[list[Visit], list[Queue]]:
     settings = scenario.parking
     if isinstance(settings.arrivals, PoissonArrivals):
         wishes, queues = _drawn(settings, settings.arrivals, scenario.fleet.vehicles, random)
     else:
-        wishes, queues = _recorded(scenario, random)
+        wishes, queues = _recorded(scenario, random, warn)
     stated_s = np.minimum(wishes.arrives_s + wishes.stay_s, settings.end_s)
     leaves_s = stated_s - (1 - wishes.kept_share) * (stated_s - wishes.arrives_s)
     # The panel offers what full power gives from the first period whose poll finds the vehicle.
@@ -127,7 +130,7 @@ def _drawn(
 
 
 def _recorded(
-    scenario: ParkingScenario, random: np.random.Generator
+    scenario: ParkingScenario, random: np.random.Generator, warn: Warn
 ) -> tuple[_Wishes, list[Queue]]:
     """The day's sessions, dealt to the lots in proportion to their chargers."""
     settings, records = scenario.parking, scenario.inputs.read_sessions()
@@ -135,6 +138,12 @@ def _recorded(
         raise InputError("inputs.sessions is not set: name a file with --set inputs.sessions=FILE")
     start_s, window_s = 3600 * settings.start_h, 3600 * settings.duration_h
     sessions = [one for one in records.sessions if 0 <= one.arrival_s - start_s < window_s]
+    for warning in records.warnings:
+        warn(f"{warning}.")
+    if len(sessions) > scenario.fleet.vehicles:
+        warn(
+            f"fleet.vehicles is below the day's {len(sessions):,} sessions; the last are left out."
+        )
     table = np.array([one[:3] for one in sessions[: scenario.fleet.vehicles]], float)
     arrival_s, stay_s, metered_kwh = table.reshape(-1, 3).T
     count, wanted_kwh = len(stay_s), metered_kwh * settings.charger_efficiency
