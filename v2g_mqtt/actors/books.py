@@ -90,6 +90,10 @@ class Books:
             raise RunError(cause)
         self._breaks.setdefault(book, cause)
 
+    def check_battery(self, book: str, vehicle: str, holds: bool, otherwise: str) -> None:
+        """As `check`, unless the battery has only followed a real charger."""
+        self.check(book, holds or vehicle in self._guests, otherwise)
+
     def meter(self, charger: str, reading: Meter) -> None:
         """An emulated charger has taken a reading."""
         self._metered_kwh += reading.energy_kwh

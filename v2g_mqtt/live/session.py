@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import anyio
-from anyio.abc import SocketListener, TaskGroup
+from anyio.abc import SocketListener, TaskGroup, TaskStatus
 
 import v2g_mqtt.mqtt.amqtt_adapter  # noqa: F401  (Slow, so done before the clock starts.)
 from v2g_mqtt.actors.actor import Actor
@@ -113,7 +113,7 @@ class LiveSession:
     async def _play(self) -> Outcome:
         guests = self._wire()
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(self._stop_on_signal)
+            await tasks.start(self._stop_on_signal)
             if self._dashboard:
                 self.options.tell(f"Dashboard: {self._dashboard.url}")
                 tasks.start_soon(self._dashboard.serve)
@@ -142,7 +142,9 @@ class LiveSession:
         links = emulator.connect(ours, self._server, hosts)
         farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
         native = {name: one for name, one in replaced.items() if not self.devices[name].bridge}
-        self.world = World(stage, cast, native, self.clock.speed, farewell_s)
+        self.world = World(
+            stage, cast, native, self.clock.speed, farewell_s, emulator.scheme.limit_s
+        )
         emulator.join(self.world, self._direct_link(self.world.name))
         if replaced:
             stage.books.expect_hardware([n for n, a in native.items() if isinstance(a, Charger)])
@@ -203,8 +205,9 @@ class LiveSession:
         opens_s = -self.clock.now_s / options.speed
         options.tell(f"{where}; the market opens in {opens_s:.1f} s. Ctrl-C stops it.")
 
-    async def _stop_on_signal(self) -> None:
+    async def _stop_on_signal(self, task_status: TaskStatus[None]) -> None:
         with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+            task_status.started()  # Only now may we say that Ctrl-C keeps the results.
             async for _ in signals:
                 self.options.tell("Stopping.")
                 self.emulator.warnings.append(

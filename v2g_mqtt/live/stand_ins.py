@@ -40,7 +40,11 @@ class StandIn(ABC):
 class ChargerStandIn(StandIn):
     """Tells a real charger who plugs in, and lets their batteries follow its power."""
 
-    def __init__(self, charger: Charger, clock: LocalClock, books: Books, send: Send) -> None:
+    def __init__(
+        self, charger: Charger, clock: LocalClock, books: Books, send: Send, until_s: float
+    ) -> None:
+        """No flow outlasts `until_s`, so that a trickle cannot hold a vehicle for ever."""
+        self._until_s = until_s
         self._charger = charger
         self._clock = clock
         self._books = books
@@ -61,7 +65,7 @@ class ChargerStandIn(StandIn):
             return False
         if cable := self._cables.get(message.connector):
             limit_kwh = inf if message.limit_kwh is None else message.limit_kwh
-            cable.start(self._clock.now_s, message.power_kw, inf, limit_kwh)
+            cable.start(self._clock.now_s, message.power_kw, self._until_s, limit_kwh)
         return True
 
     def on_status(self, online: bool) -> None:

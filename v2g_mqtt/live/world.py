@@ -29,8 +29,12 @@ class World(Actor):
         replaced: Mapping[str, Actor],
         speed: float,
         farewell_s: float,
+        limit_s: float,
     ) -> None:
-        """`farewell_s` is how long devices get to hear of the end and send their last readings."""
+        """`farewell_s` is how long devices get to hear of the end and send their last readings.
+
+        `limit_s` is the scheme's, past which the run counts as stalled.
+        """
         super().__init__(stage, WORLD, Fixed(Position(0, 0)))
         self.online = dict.fromkeys(replaced, False)
         self.stand_ins: dict[str, StandIn] = {}
@@ -38,7 +42,9 @@ class World(Actor):
         for name, actor in replaced.items():
             send = partial(self.bus.send, to=name)
             if isinstance(actor, Charger):
-                self.stand_ins[name] = ChargerStandIn(actor, self.clock, self.books, send)
+                self.stand_ins[name] = ChargerStandIn(
+                    actor, self.clock, self.books, send, limit_s - 1
+                )
             elif isinstance(actor, Vehicle):
                 self.stand_ins[name] = VehicleStandIn(actor, stations, self.clock, send)
         self._speed = speed
