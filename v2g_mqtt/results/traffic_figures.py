@@ -145,7 +145,7 @@ def _timeline(run: Run) -> Panel:
 def _mark_controls(axes: Axes, run: Run, unit_s: float) -> None:
     if len(times := run.table(ControlRow)["time_s"].clip(0) / unit_s):
         whole_height = axes.get_xaxis_transform()
-        axes.vlines(times, 0, 1, GREY, "dashed", "Network changed", transform=whole_height, lw=1)
+        axes.vlines(times, 0, 1, GREY, "dashed", label="Network changed", transform=whole_height)
 
 
 def _controls(changes: pl.DataFrame) -> Panel:

@@ -11,6 +11,7 @@ from hashlib import sha256
 from ipaddress import ip_address
 from math import inf
 from time import monotonic
+from typing import cast
 from urllib.parse import urlsplit
 
 import anyio
@@ -54,22 +55,14 @@ class DashboardServer:
         return f"http://{host_and_port(self._listener)}/#{self._token}"
 
     async def serve(self) -> None:
-        loop = asyncio.get_running_loop()
-        http = web.Server(self._handle, logger=_LOG, access_log=None, auto_decompress=False)
-
-        def admit() -> asyncio.Protocol:
-            if len(http.connections) >= MAX_CONNECTIONS:
-                return _HangUp()
-            loop.call_later(CONNECTION_LIFE_S, _abort, connection := http())
-            return connection
-
-        server = await loop.create_server(admit, sock=self._listener)
+        loop, http = asyncio.get_running_loop(), web.Server(self._handle)
+        server = await loop.create_server(lambda: _Connection(http, loop), sock=self._listener)
         try:
             await anyio.sleep_forever()
         finally:
             server.close()
             for connection in http.connections:
-                _abort(connection)
+                connection.force_close()
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         response = await self._answer(request)
@@ -118,14 +111,20 @@ class DashboardServer:
         return web.Response(status=202)
 
 
-class _HangUp(asyncio.Protocol):
+class _Connection(web.RequestHandler):
+    """aiohttp itself limits neither the number of connections nor the time that they take."""
+
+    def __init__(self, http: web.Server, loop: asyncio.AbstractEventLoop) -> None:
+        super().__init__(http, loop=loop, logger=_LOG, auto_decompress=False)
+        self._http = http
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        transport.close()
-
-
-def _abort(connection: web.RequestHandler) -> None:
-    if connection.transport:
-        connection.transport.abort()
+        super().connection_made(transport)
+        abort = cast(asyncio.Transport, transport).abort
+        if len(self._http.connections) > MAX_CONNECTIONS:
+            abort()
+        else:
+            asyncio.get_running_loop().call_later(CONNECTION_LIFE_S, abort)
 
 
 def _is_address(host: str) -> bool:

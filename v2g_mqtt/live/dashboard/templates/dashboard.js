@@ -2,7 +2,8 @@
 const POLL_MS = 500;
 const byId = (id) => document.getElementById(id);
 const [conditions, routerSwitch] = [byId("conditions").elements, byId("switch").elements];
-let state, pixel;
+const WHOLE_MAP = { power: 1, x: 0, y: 0 };
+let state, pixel, lens = WHOLE_MAP;
 
 function element(tag, content, className = "") {
   const made = Object.assign(document.createElement(tag), { className });
@@ -46,10 +47,11 @@ function showHeader() {
 }
 
 function showMap() {
-  pixel = drawMap(byId("map"), state.nodes);
+  pixel = drawMap(byId("map"), state.nodes, lens);
   say("map-note", [
     state.model === "mesh" ? "A link is the first hop of a radio's latest route."
       : "On this network the router and the gateway have no real place.",
+    "Scroll to zoom.",
     state.hidden ? `${number(state.hidden)} more are not drawn.` : "",
   ].join(" "));
 }
@@ -148,6 +150,14 @@ byId("map").onclick = (event) => {
   if (!router) return;
   routerSwitch.router.value = router.name;
   showControls();
+};
+byId("map").onwheel = (event) => {
+  const power = Math.min(Math.max(lens.power * 2 ** (-event.deltaY / 200), 1), 1000);
+  if (!state || power === lens.power) return;
+  event.preventDefault();
+  const held = (pointer, shift) => pointer - ((pointer - shift) * power) / lens.power;
+  lens = power === 1 ? WHOLE_MAP : { power, x: held(event.offsetX, lens.x), y: held(event.offsetY, lens.y) };
+  showMap();
 };
 showKey("map-key", MAP_KEY);
 poll();

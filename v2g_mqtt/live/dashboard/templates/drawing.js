@@ -104,26 +104,30 @@ function drawNode(pen, node, at, scale) {
 // They only grow, so that the map holds still.
 let mapBounds = [[Infinity, -Infinity], [Infinity, -Infinity]];
 
-// Returns the function from metres to pixels.
-function drawMap(canvas, nodes) {
+// `lens` magnifies the whole map, and then shifts it. Returns the function from metres to pixels.
+function drawMap(canvas, nodes, lens) {
   const [pen, width, height] = clearedPen(canvas);
   const span = (axis) => nodes.reduce(
     ([low, high], node) => [Math.min(low, node.at[axis]), Math.max(high, node.at[axis])], mapBounds[axis]);
   const [[west, east], [south, north]] = (mapBounds = [span(0), span(1)]);
-  const zoom = Math.min((width - 30) / (east - west || 100), (height - 50) / (north - south || 100));
-  const pixel = ([x, y]) => [width / 2 + (x - (west + east) / 2) * zoom, height / 2 - 10 - (y - (south + north) / 2) * zoom];
+  const zoom = lens.power * Math.min((width - 30) / (east - west || 100), (height - 50) / (north - south || 100));
+  const pixel = ([x, y]) => [
+    lens.x + (lens.power * width) / 2 + (x - (west + east) / 2) * zoom,
+    lens.y + lens.power * (height / 2 - 10) - (y - (south + north) / 2) * zoom,
+  ];
   pen.fillStyle = "#f8f9fb";
   pen.fillRect(0, 0, width, height);
   const bar = roundStep(50 / zoom);
   line(pen, [[10, height - 10], [10 + bar * zoom, height - 10]], GREY, 2);
   label(pen, `${number(bar)} m`, 16 + bar * zoom, height - 10, "left");
   const crowded = nodes.length > 300;
+  const scale = crowded && lens.power < 16 ? 0.6 : 1;
   for (const node of nodes.filter((one) => one.via && !one.down)) {
     const [colour, thickness] = isRouter(node) ? ["#c3cad3", 1.5] : [SKY + (crowded ? "22" : "88"), 1];
     line(pen, [pixel(node.at), pixel(node.via)], colour, thickness);
   }
   for (const kinds of [["station"], ["router", "gateway"], ["vehicle"], ["other"]]) {
-    for (const node of nodes) if (kinds.includes(node.kind)) drawNode(pen, node, pixel(node.at), crowded ? 0.6 : 1);
+    for (const node of nodes) if (kinds.includes(node.kind)) drawNode(pen, node, pixel(node.at), scale);
   }
   return pixel;
 }
