@@ -73,6 +73,36 @@ def test_a_malformed_message_is_counted_and_stops_nothing(tmp_path, bad):
     assert "from a" in outcome.warnings[0]
 
 
+def test_a_reply_from_anyone_else_is_counted_and_ends_no_wait(tmp_path):
+    log = []
+
+    async def ask(ev):
+        log.append((await ev.bids.reply(1, "grid", until_s=9), ev.now_s))
+
+    def actors(stage):
+        ev = Scripted(stage, "ev", ask)
+        ev.bids = Inbox(ev.bus, Bid)
+        yield from (ev, sender(stage, "grid", (2, Bid(1, 3), "ev")))
+        yield sender(stage, "stranger", (0, Bid(1, 7), "ev"))
+
+    outcome, _ = play(tmp_path, actors, network=SLOW)
+    assert (log, outcome.network.malformed) == ([(Bid(1, 3), 3)], 1)
+
+
+@pytest.mark.parametrize("only_from", ["grid-12", {"grid-12", "grid-3"}])
+def test_only_the_named_senders_are_heard(tmp_path, only_from):
+    boards = []
+
+    def actors(stage):
+        yield (ev := sender(stage, "ev"))
+        boards.append(Board(ev.bus, Bid, only_from=only_from))
+        for name in ("grid-1", "grid-12", "grid-123"):
+            yield sender(stage, name, (0, Bid(1, 1), "ev"))
+
+    outcome, _ = play(tmp_path, actors)
+    assert (list(boards[0].latest), outcome.network.malformed) == (["grid-12"], 2)
+
+
 def test_a_board_follows_the_newest_broadcast_and_others_hear_nothing(tmp_path):
     log = []
 

@@ -46,8 +46,8 @@ class Charger(Actor):
         station.on_plug = lambda cable: self.clock.call_soon(self._on_plug, cable)
         station.on_unplug = lambda cable: self.clock.call_soon(self._on_unplug, cable)
         stage.books.add_station(name, station)
-        self.bus.on(Setpoint, self._on_setpoint)
-        self.bus.on(MeterAck, self._on_ack)
+        self.bus.on(Setpoint, self._on_setpoint, only_from=operator)
+        self.bus.on(MeterAck, self._on_ack, only_from=operator)
 
     @property
     def idle(self) -> bool:
@@ -70,10 +70,7 @@ class Charger(Actor):
         self._finish(session)
         self._read(session, "unplugged")
 
-    def _on_setpoint(self, sender: str, setpoint: Setpoint) -> None:
-        if sender != self.operator:
-            self.bus.drop_malformed(f"a setpoint from {sender}, who is not the operator")
-            return
+    def _on_setpoint(self, _: str, setpoint: Setpoint) -> None:
         session = self._sessions.get(setpoint.session)
         last_round = session.setpoint.round if session and session.setpoint else -1
         if setpoint.round == last_round:
@@ -144,8 +141,5 @@ class Charger(Actor):
             retry = (reading, min(2 * wait_s, MAX_RESEND_S))
             self.clock.call_at(self.now_s + wait_s, self._send, retry)
 
-    def _on_ack(self, sender: str, ack: MeterAck) -> None:
-        if sender == self.operator:
-            self._unacknowledged.discard(ack.round)
-        else:
-            self.bus.drop_malformed(f"an acknowledgement from {sender}, who is not the operator")
+    def _on_ack(self, _: str, ack: MeterAck) -> None:
+        self._unacknowledged.discard(ack.round)

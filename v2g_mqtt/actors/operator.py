@@ -41,7 +41,7 @@ class Operator(Actor):
         self.plugged: dict[str, Session] = {}  # By vehicle, as far as readings have told.
         self._serials = {charger: _Serials() for charger in chargers}
         self._newest_serial: dict[tuple[str, str], int] = {}
-        self.bus.on(Meter, self._on_meter)
+        self.bus.on(Meter, self._on_meter, only_from=self._serials)
 
     def on_plugged(self, vehicle: str) -> None:
         pass
@@ -75,9 +75,6 @@ class Operator(Actor):
         return amount
 
     def _on_meter(self, sender: str, reading: Meter) -> None:
-        if sender not in self._serials:
-            self.bus.drop_malformed(f"a reading from {sender}, which is not one of its chargers")
-            return
         self.bus.send(MeterAck(reading.serial), sender)
         if not self._serials[sender].add(reading.serial):
             return

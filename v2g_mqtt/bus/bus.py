@@ -1,6 +1,6 @@
 """One actor's place on the bus: typed messages over an MQTT client of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 from v2g_mqtt.bus.message import Codec, M, MalformedError, Message, codec_for, unpack
@@ -10,6 +10,9 @@ from v2g_mqtt.clock.local import LocalClock
 from v2g_mqtt.mqtt.client import Client
 from v2g_mqtt.mqtt.packets import Connect, Publish
 from v2g_mqtt.pipes import Link
+
+Senders = str | Container[str] | None  # One name, several, or anyone.
+_Route = tuple[Codec[Any], Callable[[str, Any], object], Container[str] | None]
 
 
 class Status(Message, code=1, kind="status", retain=True):
@@ -27,20 +30,28 @@ class Bus:
         self.clock = clock
         self._site = site
         self._traffic = traffic
-        self._routes: dict[int, tuple[Codec[Any], Callable[[str, Any], object]]] = {}
+        self._routes: dict[int, _Route] = {}
         self._broadcasts: tuple[str, ...] = ()
 
     def on(
-        self, message_type: type[M], handler: Callable[[str, M], object], *, broadcast: bool = False
+        self,
+        message_type: type[M],
+        handler: Callable[[str, M], object],
+        *,
+        only_from: Senders = None,
+        broadcast: bool = False,
     ) -> None:
         """Call `handler(sender, message)` for each such message. Set it before the run starts.
+
+        One from a sender outside `only_from` is counted as malformed and dropped.
 
         With `broadcast`, also for those sent to everyone. Broadcasts are subscribed to by kind,
         so two of them with different audiences need different kinds.
         """
         if message_type.code in self._routes:
             raise ValueError(f"{self.name} already handles type code {message_type.code}")
-        self._routes[message_type.code] = (codec_for(message_type), handler)
+        senders = (only_from,) if isinstance(only_from, str) else only_from
+        self._routes[message_type.code] = (codec_for(message_type), handler, senders)
         if broadcast and message_type.kind not in self._broadcasts:
             self._broadcasts += (message_type.kind,)
 
@@ -54,7 +65,7 @@ class Bus:
         self._traffic.late += count
 
     def drop_malformed(self, cause: str) -> None:
-        """Count a message that a handler found invalid, such as one from the wrong sender."""
+        """Count a message that a handler found invalid."""
         self._traffic.note_malformed(self.name, cause)
 
     @property
@@ -88,9 +99,11 @@ class Bus:
         self._traffic.note_delivery(self.name, message, to == EVERYONE)
         try:
             array = unpack(message.payload)
-            codec, handler = self._routes.get(array[0]) or (None, None)
+            codec, handler, senders = self._routes.get(array[0]) or (None, None, None)
             if codec is None or handler is None or codec.message_type.kind != kind:
                 raise MalformedError(f"no {kind} with type code {array[0]} is expected")
+            if senders is not None and sender not in senders:
+                raise MalformedError(f"{codec.message_type.__name__} by the wrong sender")
             typed = codec.build(array)
         except MalformedError as error:
             self.drop_malformed(f"{error}, from {sender}")

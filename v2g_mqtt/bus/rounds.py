@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Generic
 
-from v2g_mqtt.bus.bus import Bus
+from v2g_mqtt.bus.bus import Bus, Senders
 from v2g_mqtt.bus.message import M
 from v2g_mqtt.clock.signal import Signal
 
@@ -19,7 +19,9 @@ class Inbox(Generic[M]):
 
     __slots__ = ("_awaited", "_bus", "_closed", "_early", "_open", "_received", "_signal")
 
-    def __init__(self, bus: Bus, message_type: type[M], *, broadcast: bool = False) -> None:
+    def __init__(
+        self, bus: Bus, message_type: type[M], *, only_from: Senders = None, broadcast: bool = False
+    ) -> None:
         self._bus = bus
         self._signal = Signal(bus.clock)
         self._closed = -1
@@ -27,7 +29,7 @@ class Inbox(Generic[M]):
         self._received: dict[str, M] = {}
         self._awaited: set[str] | None = None
         self._early: dict[str, dict[int, M]] = {}
-        bus.on(message_type, self._receive, broadcast=broadcast)
+        bus.on(message_type, self._receive, only_from=only_from, broadcast=broadcast)
 
     async def collect(
         self, round: int, until_s: float, senders: Collection[str] | None = None
@@ -41,10 +43,17 @@ class Inbox(Generic[M]):
         return self._close_round(round)
 
     async def reply(self, round: int, sender: str, until_s: float) -> M | None:
-        """`sender`'s message for the round, or None if it has not come by `until_s`."""
+        """`sender`'s message for the round, or None if it has not come by `until_s`.
+
+        Anyone else's is counted as malformed.
+        """
         if self._open_round(round, {sender}):
             await self._signal.wait(until_s)
-        return self._close_round(round).get(sender)
+        received = self._close_round(round)
+        answer = received.pop(sender, None)
+        for stranger in received:
+            self._bus.drop_malformed(f"a reply from {stranger}, who was not asked")
+        return answer
 
     def _open_round(self, round: int, awaited: set[str] | None) -> bool:
         """False if there is nobody left to wait for."""
@@ -91,17 +100,15 @@ class Inbox(Generic[M]):
 class Board(Generic[M]):
     """Each sender's newest message. One from an older round is counted as late and dropped."""
 
-    __slots__ = ("_bus", "_role", "_signal", "latest")
+    __slots__ = ("_bus", "_signal", "latest")
 
     def __init__(
-        self, bus: Bus, message_type: type[M], role: str = "", *, broadcast: bool = False
+        self, bus: Bus, message_type: type[M], *, only_from: Senders = None, broadcast: bool = False
     ) -> None:
-        """Only senders whose name starts with `role`, such as "grid-", may write on it."""
         self.latest: dict[str, M] = {}
-        self._role = role
         self._bus = bus
         self._signal = Signal(bus.clock)
-        bus.on(message_type, self._receive, broadcast=broadcast)
+        bus.on(message_type, self._receive, only_from=only_from, broadcast=broadcast)
 
     async def news(self, until_s: float) -> None:
         """Wait until `latest` changes, or until `until_s`."""
@@ -109,9 +116,7 @@ class Board(Generic[M]):
 
     def _receive(self, sender: str, message: M) -> None:
         known = self.latest.get(sender)
-        if known is None and not sender.startswith(self._role):
-            self._bus.drop_malformed(f"a {message.kind} from {sender}, who may not send one")
-        elif known is None or message.round > known.round:
+        if known is None or message.round > known.round:
             self.latest[sender] = message
             self._signal.notify()
         elif message.round < known.round:

@@ -21,7 +21,7 @@ from v2g_mqtt.results.tables import Tables
 PARKING = {"parking.duration_h": 3, "parking.policy": "fcfs", "parking.compare": []}
 CASES = {
     "auction": ({"fleet.vehicles": 60} | IDEAL, "contract.price"),
-    "parking": ({"fleet.vehicles": 20} | PARKING | delay(30), None),
+    "parking": ({"fleet.vehicles": 20} | PARKING | delay(30), "step.price_per_kwh"),
     "pricing": ({"fleet.vehicles": 2, "pricing.intervals": 2} | IDEAL, "round.selling_price"),
     "roaming": ({"fleet.vehicles": 10, "roaming.duration_s": 300} | MESH, "price.home_price"),
     "trading": ({"fleet.vehicles": 10} | delay(30, jitter_ms=10), "contract.price"),
@@ -62,7 +62,7 @@ def test_it_shows_each_schemes_prices_and_metered_energy_and_changes_nothing(tmp
     net_kw = samples["charging_kw"] - samples["discharging_kw"]
     assert net_kw.sum() * step_s / 3600 == pytest.approx(metered_kwh.sum(), abs=0.02)
     assert min(samples["charging_kw"].min(), samples["discharging_kw"].min()) >= 0
-    assert price is None or states[-1]["samples"][-1]["prices"][price] > 0
+    assert states[-1]["samples"][-1]["prices"][price] > 0
     assert states[-1]["delivered"] == outcome.network.delivered
     kinds = [node["kind"] for node in states[-1]["nodes"]]
     assert set(kinds) == {"vehicle", "station", "other", "router", "gateway"}

@@ -43,8 +43,8 @@ class Controller(Actor):
         self._horizons: dict[str, Horizon] = {}
         self._forecasts: dict[str, Forecast] = {}
         self._news = Signal(self.clock)
-        self.bus.on(Horizon, lambda sender, reply: self._hear(self._horizons, sender, reply))
-        self.bus.on(Forecast, lambda sender, reply: self._hear(self._forecasts, sender, reply))
+        self.bus.on(Horizon, partial(self._hear, self._horizons), only_from=aggregators)
+        self.bus.on(Forecast, partial(self._hear, self._forecasts), only_from=aggregators)
 
     async def run(self) -> None:
         for period in range(1, self._settings.periods):
@@ -69,9 +69,8 @@ class Controller(Actor):
     async def _replies(self, latest: Mapping[str, Horizon | Forecast]) -> None:
         until_s = self.now_s + self._settings.reply_timeout_s
         while self.now_s < until_s:
-            if sum(reply.round == self._period for reply in latest.values()) == len(
-                self._aggregators
-            ):
+            answered = sum(reply.round == self._period for reply in latest.values())
+            if answered == len(self._aggregators):
                 return
             await self._news.wait(until_s)
 
@@ -79,7 +78,7 @@ class Controller(Actor):
         """A reply that has missed its step is still the best data for the next."""
         known = latest[sender].round if sender in latest else -1
         coming = self.now_s // self._settings.period_s + 1
-        if sender not in self._aggregators or reply.round > coming:
+        if reply.round > coming:
             self.bus.drop_malformed(f"a {reply.kind} that {sender} was not asked for")
         elif reply.round < known:
             self.bus.drop_late()
@@ -97,9 +96,9 @@ class Aggregator(Operator):
         self._settings = ledger.settings
         self._answered = {Poll.code: 0, UnifiedHorizon.code: 0, Decision.code: 0}
         self.bus.on(Request, self._on_request)
-        self.bus.on(Poll, self._on_poll, broadcast=True)
-        self.bus.on(UnifiedHorizon, self._on_horizon, broadcast=True)
-        self.bus.on(Decision, self._on_decision)
+        self.bus.on(Poll, self._on_poll, only_from=CONTROLLER, broadcast=True)
+        self.bus.on(UnifiedHorizon, self._on_horizon, only_from=CONTROLLER, broadcast=True)
+        self.bus.on(Decision, self._on_decision, only_from=CONTROLLER)
 
     async def run(self) -> None:
         settings = self._settings
@@ -151,7 +150,7 @@ class Aggregator(Operator):
 
     def _is_current(self, sender: str, message: Poll | UnifiedHorizon | Decision) -> bool:
         period, answered = self.now_s // self._settings.period_s, self._answered[message.code]
-        if sender != CONTROLLER or message.round > period + 1:
+        if message.round > period + 1:
             self.bus.drop_malformed(f"a {message.kind} from {sender} for period {message.round}")
         elif message.round < max(period, answered):
             self.bus.drop_late()

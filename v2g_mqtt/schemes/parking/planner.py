@@ -50,7 +50,8 @@ class Planner:
             allotments[step.vehicles.lot[index]].append(allotment)
         decisions = [Decision(period, tuple(entries)) for entries in allotments]
         for decided, decision in zip(self._decided, decisions, strict=True):
-            decided.append(decision)
+            if decision.allotments:  # Or a silent lot's list would grow all day.
+                decided.append(decision)
         planned_kw = (
             float(self._hardware.grid_kwh(outcome.gain_kwh).sum()) / self._hardware.period_h
         )
@@ -66,6 +67,7 @@ class Planner:
             outcome.failed,
             planned_kw,
             perf_counter() - start_s,
+            float(self._grid.price_per_kwh[period]),
         )
 
     def step(self, period: int, forecasts: Sequence[Forecast]) -> tuple[Step, list[str]]:

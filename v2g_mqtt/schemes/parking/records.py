@@ -30,6 +30,7 @@ class StepRow(NamedTuple):
     failed: bool
     planned_kw: float
     solve_s: float  # Measured on the wall clock, so it does not repeat.
+    price_per_kwh: float  # Of the feeder's losses, in the period.
 
 
 class PeriodRow(NamedTuple):

@@ -1,7 +1,6 @@
 """Households and vehicles on the bus. Each knows its own coefficients and no more."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from math import inf
 from typing import Any
 
@@ -61,13 +60,12 @@ class Agent:
         self, message_type: type[Message], handler: Callable[[Any], None], broadcast: bool = False
     ) -> None:
         """Take such messages from the aggregator alone."""
-        self._owner.bus.on(message_type, partial(self._vet, handler), broadcast=broadcast)
-
-    def _vet(self, handler: Callable[[Any], None], sender: str, message: Message) -> None:
-        if sender == AGGREGATOR:
-            handler(message)
-        else:
-            self._owner.bus.drop_malformed(f"{message.kind} from {sender}, not the aggregator")
+        self._owner.bus.on(
+            message_type,
+            lambda _, message: handler(message),
+            only_from=AGGREGATOR,
+            broadcast=broadcast,
+        )
 
     def _on_survey(self, survey: Survey) -> None:
         for start in () if self._enrolled else range(0, len(self._utilities), INTERVALS_PER_REPORT):

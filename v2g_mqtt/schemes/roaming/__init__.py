@@ -52,8 +52,9 @@ class Roaming(Scheme[RoamingScenario]):
         for number, desk in enumerate(desks, 1):
             charger = Charger(stage, f"charger-{number}", stations[desk.place], desk.name)
             yield from (MicroGrid(stage, desk, charger.name), charger)
+        grids = {desk.name for desk in desks}
         for driver in drivers:
-            yield RoamingVehicle(stage, driver, stations)
+            yield RoamingVehicle(stage, driver, grids, stations)
 
     def measure(self, tables: Tables) -> dict[str, float]:
         return measure(tables.read, self._reference_purchases, self.scenario.roaming)

@@ -1,6 +1,6 @@
 """Algorithms 1 and 2 on the bus."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from math import copysign
 
 from v2g_mqtt.actors.actor import Stage
@@ -69,14 +69,20 @@ class MicroGrid(Operator):
 
 
 class RoamingVehicle(Vehicle):
-    def __init__(self, stage: Stage, driver: Driver, stations: Mapping[Position, Station]) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        driver: Driver,
+        grids: Container[str],
+        stations: Mapping[Position, Station],
+    ) -> None:
         """`stations` is the hardware that it finds on arrival; prices tell it where to go."""
         super().__init__(stage, driver.name, driver.car)
         self._driver = driver
         self._settings = driver.settings
         self._stations = stations
-        self._prices = Board(self.bus, Price, "grid-", broadcast=True)
-        self._awards = Inbox(self.bus, Award)
+        self._prices = Board(self.bus, Price, only_from=grids, broadcast=True)
+        self._awards = Inbox(self.bus, Award, only_from=grids)
 
     async def run(self) -> None:
         driver = self._driver

@@ -149,10 +149,10 @@ class TradingVehicle(Vehicle):
         self._buyer = buyer
         self._settings = buyer.settings
         self._stations = stations
-        self._prices = Board(self.bus, Price, broadcast=True)
-        self._grants = Inbox(self.bus, Grant)
-        self._contracts = Board(self.bus, Contract)
-        self.bus.on(Released, lambda grid, ack: buyer.note_released(grid, ack.round))
+        self._prices = Board(self.bus, Price, only_from=stations, broadcast=True)
+        self._grants = Inbox(self.bus, Grant, only_from=stations)
+        self._contracts = Board(self.bus, Contract, only_from=stations)
+        self.bus.on(Released, self._on_released, only_from=stations)
 
     async def run(self) -> None:
         settings, buyer = self._settings, self._buyer
@@ -168,9 +168,6 @@ class TradingVehicle(Vehicle):
 
     async def _take_turn(self) -> None:
         settings, prices, grant = self._settings, self._prices.latest, None
-        for stranger in sorted(prices.keys() - self._stations.keys()):
-            del prices[stranger]
-            self.bus.drop_malformed(f"a price from {stranger}, which is no micro-grid")
         turn = self._buyer.turn(prices, int(self.now_s // settings.round_s))
         # The turn hears each answer before the close can end it.
         while (question := resume(turn, grant)) and self.now_s < settings.close_s:
@@ -182,6 +179,9 @@ class TradingVehicle(Vehicle):
     def _send_releases(self) -> None:
         for grid in self._buyer.owed:
             self.bus.send(Release(self._buyer.next_number()), grid)
+
+    def _on_released(self, grid: str, released: Released) -> None:
+        self._buyer.note_released(grid, released.round)
 
     async def _confirm(self, grid: str) -> Contract | None:
         settings, contracts = self._settings, self._contracts

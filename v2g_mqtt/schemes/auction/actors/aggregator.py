@@ -45,12 +45,10 @@ class Aggregator(Operator, ABC):
     ) -> None:
         super().__init__(stage, name, place, [charger])
         self._settings = settings
-        self._tenders = Inbox(self.bus, Tender, broadcast=True)
+        self._tenders = Inbox(self.bus, Tender, only_from=GRID, broadcast=True)
         self._invitation: Invitation | None = None
         self._invited: set[str] = set()
-        self._deals: dict[
-            int, dict[str, _Deal]
-        ] = {}  # By slot and vehicle, until they are metered.
+        self._deals: dict[int, dict[str, _Deal]] = {}  # By slot and vehicle, until metered.
         self._strikes: Counter[str] = Counter()
         self._invoices = 0
         self.bus.on(Accept, self._on_accept)
@@ -149,7 +147,7 @@ class GroupAggregator(Aggregator):
         super().__init__(stage, name, place, charger, settings)
         self._cap_kw = cap_kw
         self._bids = Inbox(self.bus, Bid)
-        self._contracts = Inbox(self.bus, Contract)
+        self._contracts = Inbox(self.bus, Contract, only_from=GRID)
 
     async def _auction(self, slot: int, due_s: float) -> None:
         settings, end_s = self._settings, self._end_s(slot)
@@ -181,16 +179,14 @@ class SingleAggregator(Aggregator):
         self, stage: Stage, name: str, place: Placed, charger: str, settings: AuctionSettings
     ) -> None:
         super().__init__(stage, name, place, charger, settings)
-        self.bus.on(Order, self._on_order)
+        self.bus.on(Order, self._on_order, only_from=GRID)
 
     async def _auction(self, slot: int, due_s: float) -> None:
         self._invite(slot, GRID, due_s)
 
-    def _on_order(self, sender: str, order: Order) -> None:
+    def _on_order(self, _: str, order: Order) -> None:
         slot, end_s = order.round, self._end_s(order.round)
-        if sender != GRID:
-            self.bus.drop_malformed(f"an order from {sender}, who is not the grid")
-        elif self.now_s >= end_s:
+        if self.now_s >= end_s:
             self.bus.drop_late()
         elif order.vehicle in self._invited:
             self._invited.remove(order.vehicle)  # So that a copy changes nothing.

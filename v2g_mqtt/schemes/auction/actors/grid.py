@@ -103,7 +103,7 @@ class SingleGrid(Grid):
         self._bids = Inbox(self.bus, Bid)
         self._slot = -1  # The one that is open for bids.
         self._entrants: dict[str, str] = {}  # Each vehicle's aggregator.
-        self.bus.on(Entrant, self._on_entrant)
+        self.bus.on(Entrant, self._on_entrant, only_from=self._aggregators)
 
     async def _auction(self, slot: int, deficit_kwh: float, due_s: float) -> tuple[int, float]:
         settings = self._settings
@@ -121,9 +121,7 @@ class SingleGrid(Grid):
         return len(vehicles), bids.offer_kwh[winners].sum()
 
     def _on_entrant(self, sender: str, entrant: Entrant) -> None:
-        if sender not in self._aggregators:
-            self.bus.drop_malformed(f"an entrant from {sender}, who is not an aggregator")
-        elif entrant.round != self._slot:
+        if entrant.round != self._slot:
             self.bus.drop_late()
         else:
             self._entrants[entrant.vehicle] = sender

@@ -27,8 +27,8 @@ class Seller(Vehicle):
         self._bid_slot = self._award_slot = -1
         self._unbooked: Award | None = None
         self._booked_kwh = 0.0
-        self.bus.on(Invitation, self._on_invitation)
-        self.bus.on(Award, self._on_award)
+        self.bus.on(Invitation, self._on_invitation, only_from=aggregator)
+        self.bus.on(Award, self._on_award, only_from=aggregator)
 
     async def run(self) -> None:
         self.plug_in(self._station)
@@ -38,7 +38,7 @@ class Seller(Vehicle):
 
     def _on_invitation(self, sender: str, invitation: Invitation) -> None:
         slot, owner = invitation.round, self._owner
-        if sender != self._aggregator or slot >= len(owner.asks_kwh):
+        if slot >= len(owner.asks_kwh):
             self.bus.drop_malformed(f"an invitation from {sender} to slot {slot}")
         elif self.now_s > invitation.due_s:
             self.bus.drop_late()
@@ -50,7 +50,7 @@ class Seller(Vehicle):
                 self.bus.send(bid, invitation.auctioneer)
 
     def _on_award(self, sender: str, award: Award) -> None:
-        if sender != self._aggregator or award.round > self._bid_slot:
+        if award.round > self._bid_slot:
             self.bus.drop_malformed(f"an award from {sender}, which it did not bid for")
         elif award.round < self._bid_slot or self.now_s >= award.ends_s:
             self.bus.drop_late()
