@@ -11,6 +11,10 @@ import pytest
 import v2g_mqtt
 from tests.docs.pages import DOCS, blocks, write_files
 from v2g_mqtt import kit
+from v2g_mqtt.emulation.catalogue import shipped_studies
+from v2g_mqtt.sweep import worker
+from v2g_mqtt.sweep.plan import make_plan
+from v2g_mqtt.sweep.study import read_study
 
 
 def play(command, folder):
@@ -58,3 +62,12 @@ def test_every_public_name_exists_and_is_documented(module, page):
     for name in module.__all__:
         assert getattr(module, name)
         assert re.search(rf"`{name}\b", text), name
+
+
+@pytest.mark.parametrize("name", shipped_studies())
+def test_a_shipped_study_is_documented_and_its_slowest_link_runs_with_a_small_fleet(name, tmp_path):
+    assert f"v2g sweep {name}\n" in blocks("delay-studies.md", "sh")[0]
+    with make_plan(read_study(name, {"set": {"fleet.vehicles": 20}})) as plan:
+        *_, last = plan.jobs()
+    assert worker.play(last, tmp_path, tmp_path / "run") is None
+    assert v2g_mqtt.open_run(tmp_path / "run").summary.network.delay_ms.p50 >= 19_900

@@ -34,19 +34,27 @@ def swept(cases, better="higher", varied=("x",), unconverged=(), tolerance=0.05)
 
 @pytest.mark.parametrize("seeds", [2, 5, 40])
 def test_intervals_are_those_of_scipys_t_tests(seeds):
-    random = np.random.default_rng(seeds)
-    reference = random.normal(100, 30, seeds)
-    value = reference - random.normal(5, 1, seeds)
-    runs, manifest = swept({(1,): zip(value, reference, strict=True)})
-    row = means(runs, manifest, ["x"]).row(0, named=True)
+    value, reference = np.random.default_rng(seeds).normal(45, 3, seeds), np.full(seeds, 50)
+    row = means(*swept({(1,): zip(value, reference, strict=True)}), ["x"]).row(0, named=True)
     alone, paired = stats.ttest_1samp(value, 0), stats.ttest_rel(reference, value)
     assert (row["low"], row["high"]) == pytest.approx(alone.confidence_interval())
-    assert (row["loss_low"], row["loss_high"]) == pytest.approx(paired.confidence_interval())
+    shares = row["loss_share_low"], row["loss_share_high"]
+    assert shares == pytest.approx(np.divide(paired.confidence_interval(), 50))
+
+
+def test_the_loss_interval_holds_the_true_share_19_times_in_20_however_seeds_differ():
+    random = np.random.default_rng(1)
+    references = random.normal(100, 20, (2000, 5))
+    values = 0.7 * references + random.normal(0, 2, references.shape)
+    cases = {(x,): zip(values[x], references[x], strict=True) for x in range(2000)}
+    table = metric_means(*swept(cases), ["x"], "m")
+    covered = (table["loss_share_low"] < 0.3) & (table["loss_share_high"] > 0.3)
+    assert covered.mean() == pytest.approx(0.95, abs=0.015)  # Three standard errors.
 
 
 def test_one_seed_has_no_interval():
     row = means(*swept({(1,): [(3, 4)]}), ["x"]).row(0, named=True)
-    assert (row["mean"], row["low"], row["loss"], row["loss_high"]) == (3, None, 1, None)
+    assert (row["low"], row["loss_share"], row["loss_share_high"]) == (None, 0.25, None)
 
 
 def test_averaging_over_another_setting_does_not_count_as_more_seeds():
@@ -102,4 +110,4 @@ def test_a_loss_within_the_noise_is_said_to_be_in_doubt():
         return text.findings(limits(runs, manifest), manifest, 9)[0]
 
     assert "more seeds" in finding([(80, 100), (100, 100)])
-    assert finding([(40, 50), (140, 150)]).endswith("at 1 (10.0%, 95% interval 10.0% to 10.0%).")
+    assert finding([(45, 50), (135, 150)]).endswith("at 1 (10.0%, 95% interval 10.0% to 10.0%).")

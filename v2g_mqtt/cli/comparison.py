@@ -1,11 +1,12 @@
 """`v2g report` with several runs."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
+from v2g_mqtt.cli.display import results_console
 from v2g_mqtt.cli.options import results_folder
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.results.folder import REPORT_FILE
@@ -21,7 +22,13 @@ def compare(folders: list[Path], out: Path | None) -> None:
     with results_folder(out, "comparison") as folder:
         folder.mkdir(parents=True, exist_ok=True)
         write_comparison(comparison, folder / REPORT_FILE)
-    console = Console(highlight=False, markup=False, emoji=False)
+    with results_console() as console:
+        for table in _tables(comparison):
+            console.print(table)
+        console.print(f"Report: {folder / REPORT_FILE}", soft_wrap=True)
+
+
+def _tables(comparison: Comparison) -> Iterator[Table | str]:
     for heading, rows in comparison.tables().items():
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
         table.add_column(heading, overflow="fold")
@@ -29,5 +36,4 @@ def compare(folders: list[Path], out: Path | None) -> None:
             table.add_column(name, justify="right", overflow="fold")
         for name, cells in rows.items():
             table.add_row(name, *(f"({c.gap}) {c.value}" if c.gap else c.value for c in cells))
-        console.print(table if rows else f"{heading}: none.")
-    console.print(f"Report: {folder / REPORT_FILE}", soft_wrap=True)
+        yield table if rows else f"{heading}: none."

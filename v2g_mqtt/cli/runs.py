@@ -7,8 +7,9 @@ from typing import Annotated, Literal
 import typer
 
 from v2g_mqtt.cli.options import Changes, Out, Seed, Source, load, results_folder
-from v2g_mqtt.errors import InputError
-from v2g_mqtt.plug_ins import Finder, is_file
+from v2g_mqtt.cli.output import say
+from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.plug_ins import Finder, faults_located, is_file
 
 
 def run(
@@ -81,8 +82,18 @@ def _report_run(folder: Path, trust: bool) -> None:
     scheme = str(finished.settings.get("scheme", ""))
     if is_file(scheme) and not trust:
         show_results(finished)
-        print(f"The report was not redrawn, since that executes {scheme!r}. --trust allows it.")
+        say(f"The report was not redrawn, since that executes {scheme!r}. --trust allows it.")
         return
     scheme = Finder(folder.joinpath).plug_in(scheme_socket(), scheme)
-    report_run(replace(finished, settings=finished.settings | {"scheme": scheme}))
+    finished.check_tables()
+    try:
+        with faults_located():
+            report_run(replace(finished, settings=finished.settings | {"scheme": scheme}))
+    except (InputError, RunError, OSError, MemoryError):
+        raise
+    except Exception as error:  # Figures trust that the files are as the run wrote them.
+        raise InputError(
+            f"{folder}: the report cannot be drawn ({type(error).__name__}: {error});"
+            " scenario.toml or a table may have changed since the run"
+        ) from error
     show_results(finished)

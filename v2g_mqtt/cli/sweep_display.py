@@ -16,7 +16,7 @@ def show_sweep(results: SweepResults) -> None:
     manifest = read_manifest(results.folder)
     console = Console(highlight=False, markup=False, emoji=False)
     headings, *rows = text.headline_table(results.means, manifest, _MOST_ROWS)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, justify="right", overflow="fold")
     for row in rows:
@@ -24,7 +24,8 @@ def show_sweep(results: SweepResults) -> None:
     if len(manifest.cases) > _MOST_ROWS:
         table.caption = "means.csv has every case."
     if rows:
-        console.print(table)
+        console.print(table, new_line_start=True)
+        console.print()
     for finding in text.findings(results.limits, manifest, _MOST_ROWS):
         console.print(finding, soft_wrap=True)
     for caution in text.cautions(results.runs, manifest):

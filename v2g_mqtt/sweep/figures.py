@@ -35,7 +35,7 @@ def line_panels(runs: pl.DataFrame, manifest: Manifest, key: str) -> Iterator[Pa
     for name in shown_metrics(runs, manifest):
         means = metric_means(runs, manifest, [key] if averaged else manifest.varied, name)
         figure, (axes,) = new_figure()
-        draw_lines(axes, means, manifest, name, key, [] if averaged else others)
+        _draw_lines(axes, means, manifest, name, key, [] if averaged else others)
         handles, labels = axes.get_legend_handles_labels()
         columns = 3 if max(map(len, labels)) < 22 else 2
         title = None if averaged else plain(", ".join(others), 70)
@@ -46,7 +46,7 @@ def line_panels(runs: pl.DataFrame, manifest: Manifest, key: str) -> Iterator[Pa
         yield Panel(f"{name} by {key}", caption, figure)
 
 
-def draw_lines(
+def _draw_lines(
     axes: Axes, means: pl.DataFrame, manifest: Manifest, name: str, key: str, others: Sequence[str]
 ) -> None:
     """A line for each combination of `others`, each with its intervals and its reference."""
@@ -61,24 +61,25 @@ def draw_lines(
         legend = ", ".join(label(line[other][0]) for other in others) or "Mean, 95% interval"
         width = (line["high"] - line["mean"]).fill_null(0)
         axes.errorbar(x, line["mean"], width, fmt="none", color=colour, capsize=3, elinewidth=1)
-        # The space keeps a label that starts with an underscore in the legend.
         style = "o-" if numeric else "o"
+        # The space keeps a label that starts with an underscore in the legend.
         axes.plot(x, line["mean"], style, color=colour, markersize=4, label=f" {plain(legend)}")
         if not shared:
             axes.plot(x, line["reference"], "_--" if numeric else "_", color=colour, linewidth=1)
-    reference = means.unique(key).drop_nulls("reference")
-    points = sorted(
-        zip(map(places.__getitem__, reference[key]), reference["reference"], strict=True)
-    )
-    if points:
-        _draw_reference(axes, np.array(points if shared else np.empty((0, 2))), manifest, name)
+    if means["reference"].count():
+        # Where each line has its own, this one is empty and only serves the legend.
+        common = means.unique(key).select(key, "reference").drop_nulls().rows() if shared else []
+        points = sorted((places[value], reference) for value, reference in common)
+        _draw_reference(axes, points, manifest, name)
     axes.set(xlabel=plain(key, 70), ylabel=_axis_label(manifest, name))
     if name == CONVERGED:
         axes.set_ylim(-0.05, 1.05)
 
 
-def _draw_reference(axes: Axes, points: Any, manifest: Manifest, name: str) -> None:
-    x, reference = points.T
+def _draw_reference(
+    axes: Axes, points: list[tuple[float, float]], manifest: Manifest, name: str
+) -> None:
+    x, reference = np.reshape(points, (-1, 2)).T
     marker = "_" if len(x) == 1 else ""
     axes.plot(x, reference, "--", color=GREY, marker=marker, label="Reference", zorder=1.9)
     better = manifest.metrics[name].better

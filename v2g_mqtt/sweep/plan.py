@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from hashlib import sha256
 from itertools import product
-from math import isfinite, prod
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
@@ -172,7 +172,7 @@ def _as_cells(cases: list[dict[str, Any]], varied: Mapping[str, list[Any]]) -> l
     def is_plain(values: list[Any]) -> bool:
         if all(isinstance(value, bool) for value in values):
             return True
-        return all(type(value) in (int, float) and isfinite(value) for value in values)
+        return all(type(value) in (int, float) and abs(value) < 2**63 for value in values)
 
     plain = {key: is_plain(values) for key, values in varied.items()}
     return [

@@ -29,8 +29,8 @@ def write_results(results: SweepResults) -> None:
     }
     sections["Two settings at once"] = heat_panels(runs, manifest)
     (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
-    every_mean = results.means.select("metric", "mean", "low", "high", "reference")
     if not manifest.varied:
+        every_mean = results.means.select("metric", "mean", "low", "high", "reference")
         sections["Every metric"] = [Panel("Means over seeds", "With 95% intervals.", every_mean)]
     write_page(
         folder / REPORT_FILE,

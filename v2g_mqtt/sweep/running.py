@@ -7,7 +7,6 @@ from contextlib import closing
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
-from time import sleep
 from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
@@ -108,13 +107,12 @@ def _play_all(
     with ThreadPoolExecutor(MAX_SLOTS) as threads, closing(workers):
         while True:
             slots = min(workers.slots(), MAX_SLOTS)
-            room = max(slots - len(under_way), 0)
+            # One even with no worker, since a cluster may grow only when it sees work.
+            room = max(max(slots, 1) - len(under_way), 0)
             under_way |= {threads.submit(play, job) for job in islice(jobs, room)}
             tell(ended, slots)
             if not under_way:
-                if slots:
-                    return
-                sleep(0.2)
+                return
             done, under_way = wait(under_way, timeout=1, return_when=FIRST_COMPLETED)
             for future in done:
                 future.result()

@@ -10,14 +10,12 @@ from v2g_mqtt.sweep.manifest import Manifest, Value
 
 REFERENCE = "reference."
 CONVERGED = "converged"
+SHARES = ("loss_share", "loss_share_low", "loss_share_high")
 
 _NOISE = 1e-9  # A smaller loss is rounding, and not a loss even at a tolerance of 0.
 
 
 def means(runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str]) -> pl.DataFrame:
-    """A row for each metric and each combination of `keys`. Other settings are averaged first,
-    seed by seed, since only seeds are independent.
-    """
     names = [name for name, metric in manifest.metrics.items() if metric.repeats]
     return pl.concat(metric_means(runs, manifest, keys, name) for name in names)
 
@@ -25,6 +23,10 @@ def means(runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str]) -> pl.Dat
 def metric_means(
     runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str], name: str
 ) -> pl.DataFrame:
+    """A row for each combination of `keys`.
+
+    Other settings are averaged first, seed by seed, since only seeds are independent.
+    """
     aliases = {f"key {index}": key for index, key in enumerate(keys)}  # A key may be any word.
     columns = {alias: runs[key] for alias, key in aliases.items()}
     pairs = pl.DataFrame(
@@ -45,11 +47,13 @@ def metric_means(
             spread=value.std(),
             reference=reference.mean(),
             loss=loss.mean() if better else loss.mean().abs(),
-            loss_spread=loss.std(),
+            # That of a ratio of means, by the delta method.
+            loss_spread=(loss - reference * loss.mean() / reference.mean()).std(),
         )
     )
     scale = _t_over_root_n(cases["seeds"])
     width, loss_width = pl.col("spread") * scale, pl.col("loss_spread") * scale
+    size = reference.abs().replace(0, None)
     return cases.select(
         *(pl.col(alias).alias(key) for alias, key in aliases.items()),
         "metric",
@@ -59,8 +63,9 @@ def metric_means(
         high=pl.col("mean") + width,
         reference="reference",
         loss="loss",
-        loss_low=pl.col("loss") - loss_width,
-        loss_high=pl.col("loss") + loss_width,
+        loss_share=pl.col("loss") / size,
+        loss_share_low=(pl.col("loss") - loss_width) / size,
+        loss_share_high=(pl.col("loss") + loss_width) / size,
     )
 
 
@@ -126,7 +131,7 @@ def limits(runs: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
         for value, case in line:
             mean = by_case.get(case)
             if mean and "loses_at" not in row and _exceeds(mean, manifest.tolerance):
-                row |= {"loses_at": label(value)} | _loss_shares(mean)
+                row |= {"loses_at": label(value)} | {name: mean[name] for name in SHARES}
             if case in unconverged:
                 row.setdefault("stops_converging_at", label(value))
             if case in failed:
@@ -160,12 +165,3 @@ def _exceeds(mean: dict[str, Any], tolerance: float) -> bool:
     if mean["loss"] is None:
         return False
     return bool(mean["loss"] > (tolerance + _NOISE) * abs(mean["reference"]) + _NOISE)
-
-
-def _loss_shares(mean: dict[str, Any]) -> dict[str, float]:
-    """None of a reference of 0."""
-    return {
-        f"loss_share{end}": mean[f"loss{end}"] / abs(mean["reference"])
-        for end in ("", "_low", "_high")
-        if mean["reference"] and mean[f"loss{end}"] is not None
-    }

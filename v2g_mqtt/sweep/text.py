@@ -7,10 +7,13 @@ import polars as pl
 
 from v2g_mqtt.results.text import number
 from v2g_mqtt.sweep.manifest import Manifest
-from v2g_mqtt.sweep.statistics import CONVERGED, label
+from v2g_mqtt.sweep.statistics import CONVERGED, SHARES, is_numeric, label, tested_values
 
 
 def findings(limits: pl.DataFrame, manifest: Manifest, most: int) -> list[str]:
+    """For the settings that are numbers, if any are, since words have no order to go up."""
+    if numeric := [key for key in manifest.varied if is_numeric(tested_values(manifest, key))]:
+        limits = limits.filter(pl.col("setting").is_in(numeric))
     lines = [_finding(row, manifest) for row in limits.head(most).iter_rows(named=True)]
     if len(limits) > most:
         lines.append(f"limits.csv has {len(limits) - most:,} more.")
@@ -36,7 +39,7 @@ def _finding(row: dict[str, Any], manifest: Manifest) -> str:
 
 
 def _loss(row: dict[str, Any], tolerance: float) -> str:
-    loss, low, high = (row[f"loss_share{end}"] for end in ("", "_low", "_high"))
+    loss, low, high = (row[name] for name in SHARES)
     interval = "" if low is None else f", 95% interval {low:.1%} to {high:.1%}"
     doubt = ", so more seeds are needed to be sure" if low is not None and low < tolerance else ""
     return f"{loss:.1%}{interval}{doubt}".replace("-", "−")
@@ -58,18 +61,11 @@ def headline_table(means: pl.DataFrame, manifest: Manifest, most: int) -> list[l
 
 
 def _figures(row: dict[str, Any]) -> Iterator[str]:
-    mean, reference, loss = row["mean"], row["reference"], row["loss"]
+    mean, loss, high = row["mean"], row["loss_share"], row["loss_share_high"]
     yield number(mean) + ("" if row["high"] is None else f" ± {number(row['high'] - mean)}")
-    yield "" if reference is None else number(reference)
-    if reference and loss is not None:
-        width = (
-            ""
-            if row["loss_high"] is None
-            else f" ± {(row['loss_high'] - loss) / abs(reference):.1%}"
-        )
-        yield f"{loss / abs(reference):z.1%}{width}".replace("-", "−")
-    else:
-        yield ""
+    yield "" if row["reference"] is None else number(row["reference"])
+    width = "" if high is None else f" ± {high - loss:.1%}"
+    yield "" if loss is None else f"{loss:z.1%}{width}".replace("-", "−")
 
 
 def cautions(runs: pl.DataFrame, manifest: Manifest) -> Iterator[str]:
