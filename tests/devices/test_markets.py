@@ -68,15 +68,19 @@ def test_the_vehicle_wins_in_the_auction(venue):
     assert f"won slot {sale['slot']}: {sale['energy_kwh']:.6f} kWh" in vehicle.log
 
 
-def test_the_vehicle_trades_in_roaming(venue):
+def test_the_vehicle_trades_in_roaming_and_again_after_it_is_killed(venue):
     venue.register("ev-1")
     options = {"tls": True} if isinstance(venue, Mosquitto) else {}
     run = venue.live("roaming", ROAMING, "--speed", 20, "--wait", 1, **options)
-    vehicle = venue.device("vehicle.py", "ev-1", "roaming", "--energy-kwh", 5)
-    deal, energy_kwh, grid = vehicle.expect(r"deal (\d+): (-?5\.0+) kWh from (\S+)")[0]
+    deals = []
+    for _ in range(2):
+        vehicle = venue.device("vehicle.py", "ev-1", "roaming", "--energy-kwh", 2)
+        deals.append(vehicle.expect(r"deal (\d+): (-?2\.0+) kWh from (\S+)")[0])
+        vehicle.process.kill()
     assert whole(run.interrupt())
-    sale = table(run, "sale", vehicle="ev-1", deal=int(deal)).row(0, named=True)
-    assert (sale["grid"], sale["energy_kwh"]) == (grid, pytest.approx(float(energy_kwh)))
+    for deal, energy_kwh, grid in deals:
+        sale = table(run, "sale", vehicle="ev-1", deal=int(deal)).row(0, named=True)
+        assert (sale["grid"], sale["energy_kwh"]) == (grid, pytest.approx(float(energy_kwh)))
 
 
 def test_a_round_trip_shows_the_configured_delay(venue):
@@ -121,19 +125,6 @@ def test_a_charger_joins_late_is_killed_comes_back_and_freezes(tmp_path):
         assert_booked(run, readings + second.expect(CHARGED))
         assert table(run, "device")["online"].to_list() == [True, False] * 3
         assert re.findall(POWER, second.log)[-1] == "0.000"
-
-
-def test_a_vehicle_that_is_killed_comes_back_and_trades_again(tmp_path):
-    with Gateway(tmp_path) as venue:
-        venue.register("ev-1")
-        run = venue.live("roaming", ROAMING, "--speed", 20, "--wait", 0.5)
-        deals = []
-        for _ in range(2):
-            vehicle = venue.device("vehicle.py", "ev-1", "roaming", "--energy-kwh", 1)
-            deals.append(int(vehicle.expect(r"deal (\d+): -?1\.0+ kWh")[0]))
-            vehicle.process.kill()
-        assert whole(run.interrupt())
-        assert set(deals) <= set(table(run, "sale", vehicle="ev-1")["deal"])
 
 
 def test_a_run_and_its_charger_outlast_a_restart_of_mosquitto(tmp_path):

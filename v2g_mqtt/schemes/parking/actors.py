@@ -193,6 +193,5 @@ class ParkingVehicle(Vehicle):
         self.unplug()
         self._car_park.vacate(bay)
         kept = battery.stored_kwh >= battery.initial_kwh - TOLERANCE
-        otherwise = f"{self.name} left with less than it came with"
-        self.books.check_battery("arrival charge", self.name, kept, otherwise)
+        self.books.check("arrival charge", kept, f"{self.name} left with less than it came with")
         self.record(visit.row(self._policy, self.now_s, battery))
