@@ -99,6 +99,8 @@ class Carrier(ABC):
                 async with anyio.create_task_group() as tasks:
                     tasks.start_soon(self._to_client)
                     await self._from_client()
+            if self._guest.outlet and self._link_ended:
+                await anyio.sleep(limits.RELEASE_S)  # A failing run closes its broker first.
         except anyio.get_cancelled_exc_class():
             await self._release()
             raise
@@ -117,9 +119,9 @@ class Carrier(ABC):
         self._news.set()
 
     async def _release(self) -> None:
-        """The run has failed, or ended with the link down. So this goes straight to the socket."""
+        """Straight to the socket, since the run may have failed or the link be down."""
         outlet = self._guest.outlet
-        if outlet is None or (outlet.released and outlet.confirmed):
+        if outlet is None:
             return
         with anyio.move_on_after(limits.RELEASE_S, shield=True), suppress(Refusal, *BROKEN):
             await self._channel.send(outlet.release_bytes())

@@ -100,7 +100,7 @@ class Bridge(Charger):
 
     @property
     def idle(self) -> bool:
-        released = self.outlet.confirmed or not self.outlet.online
+        released = self.outlet.left_safe or not self.outlet.online
         return super().idle and released and not self._settling
 
     def close(self) -> None:

@@ -180,6 +180,7 @@ class Ocpp16(Outlet):
         self._refuses = answer.get("status") not in ("Accepted", "Unknown")
         if self._refuses:
             self.warn("refuses charging profiles, so it was not allowed to charge")
+            self._asked = False  # It may have left the question of its unit unanswered.
         else:
             self._held = order
             self._renew_s = inf if order.final else sent_s + LEASE_S / 2 * self.speed

@@ -29,6 +29,7 @@ class Outlet(ABC):
         self.gauge = Gauge(clock, speed, self.warn)
         self.warnings: list[str] = []
         self.online = self.released = False
+        self.left_safe = False  # Unlike `confirmed`, it outlasts the connection.
         self.current_a: int | None = 0  # None leaves the charger to its own settings.
         self.until_s = inf
         self.on_news: Callable[[], None] = lambda: None
@@ -69,6 +70,7 @@ class Outlet(ABC):
     def release(self) -> None:
         self.released = True
         self._ask(self.safe_current_a, inf)
+        self.left_safe = self.confirmed
 
     def warn(self, predicate: str) -> None:
         """Say once what the charger does wrong."""
@@ -94,6 +96,7 @@ class Outlet(ABC):
         if not self.online:
             self.online = True
             self._repeat()
+        self.left_safe = self.released and self.confirmed
         self._spread_news()
 
     def _lose(self) -> None:

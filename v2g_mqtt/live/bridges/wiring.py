@@ -53,7 +53,8 @@ class Bridges(dict[str, Bridge]):
         link = self.add(emulated, settings, direct, guest.link)
         outlet = self[guest.name].outlet
         access = outlet if isinstance(outlet, TopicOutlet) else guest.access
-        return replace(guest, access=access, link=link, traffic=None, outlet=outlet)
+        client_id = f"{guest.client_id}:real"  # The bridge has the plain one.
+        return Guest(guest.name, access, link, guest.clock, client_id, traffic=None, outlet=outlet)
 
     def warnings(self) -> list[str]:
         """For the end of the run."""
@@ -61,7 +62,7 @@ class Bridges(dict[str, Bridge]):
         for name, bridge in self.items():
             outlet = bridge.outlet
             sentences += [_sentence(name, predicate) for predicate in outlet.warnings]
-            if not outlet.confirmed:
+            if not outlet.left_safe:
                 away = "" if outlet.online else "was not connected at the end, and "
                 sentences.append(_sentence(name, f"{away}did not confirm its safe setting"))
         return sentences
