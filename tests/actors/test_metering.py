@@ -4,10 +4,12 @@ import pytest
 
 from tests.scripted import HERE, sender
 from tests.support import fault, play
+from v2g_mqtt.actors.books import Books
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.actors.metering import Setpoint
+from v2g_mqtt.actors.metering import Meter, Setpoint
 from v2g_mqtt.actors.operator import Operator
 from v2g_mqtt.actors.vehicle import Vehicle
+from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
@@ -136,6 +138,52 @@ def test_a_reading_is_settled_exactly_once_through_a_fault(tmp_path, trouble, br
     assert (readings, stored) == ([("setpoint", 1, 1)], 31)
 
 
+def test_a_stay_that_a_crashed_charger_missed_is_never_reported(tmp_path):
+    class Prompt(Commander):
+        """Serves a vehicle once, as soon as it plugs in."""
+
+        served = False
+
+        def on_plugged(self, vehicle):
+            if not self.served:
+                self.served = self.set_power(vehicle, 1, 10, HOUR_S, 1)
+
+    readings, stored, _ = charge(
+        tmp_path,
+        [],
+        stays=[(20, 30), (40, HOUR_S)],
+        operator_type=Prompt,
+        faults=[fault("crash", 10, 90, actors=["charger"])],
+    )
+    assert (readings, stored) == ([("setpoint", 1, 1)], 31)
+
+
+def test_a_replug_during_a_crash_ends_one_session_and_begins_another(tmp_path):
+    readings, stored, _ = charge(
+        tmp_path,
+        [(60, 1, 10, HOUR_S, None), (1000, 2, 10, 1720, None)],
+        stays=[(0, 420), (500, HOUR_S)],
+        faults=[fault("crash", 100, 600, actors=["charger"])],
+    )
+    assert (readings, stored) == ([("setpoint", 1, 1), ("setpoint", 2, 2)], 33)
+
+
+def test_late_news_from_its_last_charger_does_not_unplug_a_vehicle(tmp_path):
+    operators = []
+
+    def reading(at_s, serial, event, taken_s):
+        return at_s, Meter(0, serial, 1, 1, "ev", event, taken_s, 0.0), "grid"
+
+    def actors(stage):
+        operators.append(Operator(stage, "grid", Fixed(HERE), ["first", "second"]))
+        late = reading(70, 1, "plugged", 10), reading(80, 2, "unplugged", 20)
+        yield from (*operators, sender(stage, "first", *late))
+        yield sender(stage, "second", reading(30, 1, "plugged", 30))
+
+    play(tmp_path, actors)
+    assert operators[0].plugged["ev"].charger == "second"
+
+
 ONE_KWH = [(60, 1, 10, 420, None)]
 
 
@@ -165,6 +213,15 @@ def test_accounts_that_do_not_mirror_break_the_books(tmp_path, entry, cause):
 
     with pytest.raises(RunError, match=f"payments book broke.*{cause}"):
         charge(tmp_path, ONE_KWH, operator_type=Careless)
+
+
+def test_a_deal_that_both_sides_have_closed_cannot_be_paid_again():
+    books = Books(Clock(), lambda _: None)
+    for deal in range(3000):
+        books.post("ev", "grid", deal, 1, -10)
+        books.post("grid", "ev", deal, -1, 10)
+    with pytest.raises(RunError, match="deal 7 between grid and ev was paid twice"):
+        books.post("grid", "ev", 7, -1, 10)
 
 
 def test_energy_from_nowhere_breaks_the_books(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ from math import fsum, isclose
 from typing import Any, NamedTuple
 
 from v2g_mqtt.actors.metering import Meter
+from v2g_mqtt.actors.seen import Seen
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.world.battery import Battery
@@ -45,7 +46,8 @@ class Books:
         self._stations: dict[str, Station] = {}
         self._metered_kwh = 0.0
         self._unsettled_kwh: dict[tuple[str, int], float] = {}
-        self._accounts: dict[tuple[str, str, int], tuple[float, float]] = {}
+        self._posted = Seen()
+        self._unmirrored: dict[tuple[str, str, int], tuple[float, float]] = {}
         self._checks = dict.fromkeys(("energy", "settlement", "payments", "limits"), True)
         self._real_chargers: set[str] = set()
         self._guests: set[str] = set()
@@ -55,11 +57,6 @@ class Books:
     def breaks(self) -> list[str]:
         """The first break of each book, in a run that goes on after one."""
         return list((self._breaks or {}).values())
-
-    @property
-    def unsettled_kwh(self) -> float:
-        """Energy that was metered, either way, and that no operator has settled."""
-        return fsum(map(abs, self._unsettled_kwh.values()))
 
     def expect_hardware(self, chargers: Collection[str]) -> None:
         """Real devices take part. A wrong one can break a book, which must not stop the others."""
@@ -89,10 +86,6 @@ class Books:
         if self._breaks is None:
             raise RunError(cause)
         self._breaks.setdefault(book, cause)
-
-    def check_battery(self, book: str, vehicle: str, holds: bool, otherwise: str) -> None:
-        """As `check`, unless the battery has only followed a real charger."""
-        self.check(book, holds or vehicle in self._guests, otherwise)
 
     def meter(self, charger: str, reading: Meter) -> None:
         """An emulated charger has taken a reading."""
@@ -139,10 +132,12 @@ class Books:
             return
         name = f"deal {deal} between {party} and {counterparty}"
         self.check(
-            "payments", (party, counterparty, deal) not in self._accounts, f"{name} was paid twice"
+            "payments", self._posted.add((party, counterparty), deal), f"{name} was paid twice"
         )
-        self._accounts[party, counterparty, deal] = energy_kwh, amount
-        if other := self._accounts.get((counterparty, party, deal)):
+        other = self._unmirrored.pop((counterparty, party, deal), None)
+        if other is None:
+            self._unmirrored[party, counterparty, deal] = energy_kwh, amount
+        else:
             self.check(
                 "payments",
                 _equal(energy_kwh, -other[0]) and _equal(amount, -other[1]),

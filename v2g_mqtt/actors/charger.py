@@ -43,7 +43,7 @@ class Charger(Actor):
         self._unacknowledged: set[int] = set()
         self._closed = False
         # By way of the charger's own clock, so that a crashed charger notices nothing.
-        station.on_plug = lambda cable: self.clock.call_soon(self._on_plug, cable)
+        station.on_plug = lambda cable: self.clock.call_soon(self._notice_plug, cable)
         station.on_unplug = lambda cable: self.clock.call_soon(self._on_unplug, cable)
         stage.books.add_station(name, station)
         self.bus.on(Setpoint, self._on_setpoint, only_from=operator)
@@ -58,6 +58,10 @@ class Charger(Actor):
         for session in self._sessions.values():
             self._finish(session)
 
+    def _notice_plug(self, cable: Cable) -> None:
+        if cable.plugged:  # Otherwise the whole stay passed while the charger was down.
+            self._on_plug(cable)
+
     def _on_plug(self, cable: Cable) -> None:
         session = Stay(self._serial + 1, cable)
         self._sessions[session.number] = self._session_of[cable] = session
@@ -65,10 +69,10 @@ class Charger(Actor):
         self._fall_back(session)
 
     def _on_unplug(self, cable: Cable) -> None:
-        session = self._session_of.pop(cable)
-        del self._sessions[session.number]
-        self._finish(session)
-        self._read(session, "unplugged")
+        if session := self._session_of.pop(cable, None):
+            del self._sessions[session.number]
+            self._finish(session)
+            self._read(session, "unplugged")
 
     def _on_setpoint(self, _: str, setpoint: Setpoint) -> None:
         session = self._sessions.get(setpoint.session)

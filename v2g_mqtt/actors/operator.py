@@ -5,32 +5,14 @@ from typing import NamedTuple
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.metering import Meter, MeterAck, Setpoint
+from v2g_mqtt.actors.seen import Seen
 from v2g_mqtt.world.mobility import Placed
 
 
 class Session(NamedTuple):
     charger: str
     number: int
-
-
-class _Serials:
-    """The serials seen from one charger, in memory that grows only with the gaps among them."""
-
-    __slots__ = ("_ahead", "_all_up_to")
-
-    def __init__(self) -> None:
-        self._all_up_to = 0
-        self._ahead: set[int] = set()
-
-    def add(self, serial: int) -> bool:
-        """True if it is new."""
-        if serial <= self._all_up_to or serial in self._ahead:
-            return False
-        self._ahead.add(serial)
-        while self._all_up_to + 1 in self._ahead:
-            self._all_up_to += 1
-            self._ahead.remove(self._all_up_to)
-        return True
+    plugged_s: float  # By the charger's clock.
 
 
 class Operator(Actor):
@@ -39,9 +21,9 @@ class Operator(Actor):
     def __init__(self, stage: Stage, name: str, place: Placed, chargers: Collection[str]) -> None:
         super().__init__(stage, name, place)
         self.plugged: dict[str, Session] = {}  # By vehicle, as far as readings have told.
-        self._serials = {charger: _Serials() for charger in chargers}
+        self._serials = Seen()
         self._newest_serial: dict[tuple[str, str], int] = {}
-        self.bus.on(Meter, self._on_meter, only_from=self._serials)
+        self.bus.on(Meter, self._on_meter, only_from=frozenset(chargers))
 
     def on_plugged(self, vehicle: str) -> None:
         pass
@@ -76,20 +58,22 @@ class Operator(Actor):
 
     def _on_meter(self, sender: str, reading: Meter) -> None:
         self.bus.send(MeterAck(reading.serial), sender)
-        if not self._serials[sender].add(reading.serial):
+        if not self._serials.add(sender, reading.serial):
             return
         self.books.witness(sender, reading)
         if reading.event in ("setpoint", "safe"):
             self.on_metered(sender, reading)
         elif reading.serial > self._newest_serial.get((sender, reading.vehicle), 0):
             self._newest_serial[sender, reading.vehicle] = reading.serial
-            self._follow_cable(Session(sender, reading.session), reading)
+            self._follow_cable(sender, reading)
 
-    def _follow_cable(self, session: Session, reading: Meter) -> None:
+    def _follow_cable(self, charger: str, reading: Meter) -> None:
+        """Serials order one charger's news. Between two chargers, only the time can."""
         known = self.plugged.get(reading.vehicle)
         if reading.event == "plugged":
-            self.plugged[reading.vehicle] = session
-            self.on_plugged(reading.vehicle)
-        elif known is not None and known.charger == session.charger:
+            if known is None or known.charger == charger or known.plugged_s <= reading.time_s:
+                self.plugged[reading.vehicle] = Session(charger, reading.session, reading.time_s)
+                self.on_plugged(reading.vehicle)
+        elif known is not None and known.charger == charger:
             del self.plugged[reading.vehicle]
             self.on_unplugged(reading.vehicle)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from v2g_mqtt.actors.actor import Actor, Stage
@@ -23,6 +24,8 @@ class Scheme(ABC, Generic[S]):
     title: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
     metrics: ClassVar[Mapping[str, Metric]]  # The first is the headline.
+    # A module with `panels(run)`. Only a report imports it, since matplotlib is slow to import.
+    figures_module: ClassVar[str | None] = None
 
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario
@@ -51,7 +54,8 @@ class Scheme(ABC, Generic[S]):
     def measure(self, tables: Tables) -> dict[str, float]:
         """The run's metrics, from the rows that its actors recorded."""
 
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
+    @classmethod
+    def panels(cls, run: Run) -> Iterator["Panel"]:
         """The report's figures, from the run's folder alone."""
-        yield from ()
+        if cls.figures_module:
+            yield from import_module(cls.figures_module).panels(run)

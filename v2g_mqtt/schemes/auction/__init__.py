@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.auction.actors.aggregator import GroupAggregator, SingleAggregator
 from v2g_mqtt.schemes.auction.actors.grid import GroupGrid, SingleGrid
@@ -26,9 +24,6 @@ from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station
 
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
-
 _CAR_PARK_M = 100.0  # The side of the square in which an aggregator's vehicles stand.
 
 
@@ -36,6 +31,7 @@ class Auction(Scheme[AuctionScenario]):
     title = "Group-selling auction"
     scenario_type = AuctionScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     @property
     def duration_s(self) -> float:
@@ -82,9 +78,3 @@ class Auction(Scheme[AuctionScenario]):
         converged = float(same_sales(tables.read(SaleRow), self._reference_sales))
         metrics = measure(tables.read, self._baseline, self.scenario.auction)
         return metrics | {"converged": converged}
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.auction.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)

@@ -1,17 +1,13 @@
 """The grid's cost (eq. 1) and the vehicles' price, from the rows of a run or of its reference."""
 
-from collections.abc import Callable
-
 import numpy as np
 import polars as pl
 
 from v2g_mqtt.actors.books import TOLERANCE, MeterRow
 from v2g_mqtt.results.summary import Metric
-from v2g_mqtt.results.tables import Row
 from v2g_mqtt.schemes.auction.records import CreditRow, SaleRow, SlotRow
 from v2g_mqtt.schemes.auction.settings import AuctionSettings
-
-Read = Callable[[type[Row]], pl.DataFrame]
+from v2g_mqtt.schemes.measuring import Read
 
 METRICS = {
     # The cost would be a poor headline: late bids make smaller groups, which overshoot less.

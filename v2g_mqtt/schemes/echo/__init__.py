@@ -1,11 +1,9 @@
 """Vehicles ping a micro-grid and await each reply: the smallest scheme, and the benchmark load."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.network.delay import DelaySettings
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.echo import model
@@ -14,9 +12,6 @@ from v2g_mqtt.schemes.echo.settings import EchoScenario
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
-
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
 
 METRICS = {
     "replies": Metric("Replies in time", better="higher"),
@@ -29,6 +24,7 @@ class Echo(Scheme[EchoScenario]):
     title = "Echo: request and reply"
     scenario_type = EchoScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     @property
     def duration_s(self) -> float:
@@ -54,9 +50,3 @@ class Echo(Scheme[EchoScenario]):
 
     def measure(self, tables: Tables) -> dict[str, float]:
         return model.measure(tables.read(model.EchoRow))
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.echo.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)

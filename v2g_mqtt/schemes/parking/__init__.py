@@ -1,12 +1,10 @@
 """SRTCS: parking lots coordinated on a feeder (Shaaban, Ismail, El-Saadany and Zhuang)."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.parking.actors import Aggregator, Controller, ParkingVehicle
 from v2g_mqtt.schemes.parking.feeder_check import Draws, check_feeder
@@ -22,9 +20,6 @@ from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.mobility import Fixed
 
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
-
 
 class WirelessCharger(Charger):
     wired = False
@@ -34,6 +29,7 @@ class Parking(Scheme[ParkingScenario]):
     title = "Parking-lot coordination (SRTCS)"
     scenario_type = ParkingScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     def __init__(self, scenario: ParkingScenario) -> None:
         super().__init__(scenario)
@@ -85,12 +81,6 @@ class Parking(Scheme[ParkingScenario]):
         draws = Draws.metered(tables.read(MeterRow), self._lot_of, self._settings)
         check_feeder(draws, self._grid, self._settings.policy, tables)
         return self._measure(tables)
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.parking.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)
 
     def _planner(self, policy: Policy) -> Planner:
         return Planner(policy, self._settings, self._grid, self._hardware)

@@ -25,7 +25,8 @@ from v2g_mqtt.results.panel import (
     say_empty,
 )
 from v2g_mqtt.results.traffic_figures import shade_faults
-from v2g_mqtt.schemes.parking.metrics import Read, measure, served
+from v2g_mqtt.schemes.measuring import Read
+from v2g_mqtt.schemes.parking.metrics import measure, served
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, VoltageRow
 
 _POLICIES = {

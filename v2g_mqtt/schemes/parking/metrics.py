@@ -1,15 +1,12 @@
 """The paper's metrics (eq. 17, 20 and 30), from the rows of a run or of its reference."""
 
-from collections.abc import Callable
 from math import fsum
 
 import polars as pl
 
 from v2g_mqtt.results.summary import Metric
-from v2g_mqtt.results.tables import Row
+from v2g_mqtt.schemes.measuring import Read, mean
 from v2g_mqtt.schemes.parking.records import PeriodRow, StayRow, StepRow
-
-Read = Callable[[type[Row]], pl.DataFrame]
 
 METRICS = {
     "success_factor": Metric("Success factor (eq. 30)", better="higher"),
@@ -45,8 +42,8 @@ def measure(read: Read, policy: str, period_min: int, peak_price_per_kw: float) 
     cost_per_kw = periods["price_per_kwh"] * period_min / 60
     peak_kw = max(periods["regular_kw"] + periods["lots_kw"])
     return {
-        "success_factor": _mean(stays["success"]),
-        "success_factor_stayed": _mean(stays.filter(left_early=False)["success"]),
+        "success_factor": mean(stays["success"]),
+        "success_factor_stayed": mean(stays.filter(left_early=False)["success"]),
         "required_kwh": fsum(stays["required_kwh"]),
         "delivered_kwh": fsum(stays["delivered_kwh"]),
         "min_voltage_pu": min(periods["min_voltage_pu"]),
@@ -61,7 +58,3 @@ def measure(read: Read, policy: str, period_min: int, peak_price_per_kw: float) 
         "failed_solves": fsum(steps["failed"]),
         "slowest_solve_s": max(steps["solve_s"], default=0.0),
     }
-
-
-def _mean(values: pl.Series) -> float:
-    return fsum(values) / len(values) if len(values) else 0.0

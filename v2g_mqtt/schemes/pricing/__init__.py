@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 from functools import cached_property
 from math import inf
-from typing import TYPE_CHECKING
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.pricing import reference
 from v2g_mqtt.schemes.pricing.aggregator import Aggregator
@@ -21,14 +19,12 @@ from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station
 
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
-
 
 class Pricing(Scheme[PricingScenario]):
     title = "An aggregator's pricing policy"
     scenario_type = PricingScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     @property
     def duration_s(self) -> float:
@@ -62,9 +58,3 @@ class Pricing(Scheme[PricingScenario]):
 
     def measure(self, tables: Tables) -> dict[str, float]:
         return measure(tables, self.market, self.scenario.pricing, self._reference_kwh)
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.pricing.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)

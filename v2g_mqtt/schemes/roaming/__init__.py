@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 from math import hypot
-from typing import TYPE_CHECKING
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.roaming.actors import MicroGrid, RoamingVehicle
 from v2g_mqtt.schemes.roaming.metrics import METRICS, measure, purchases
@@ -14,16 +12,14 @@ from v2g_mqtt.schemes.roaming.reference import Reference
 from v2g_mqtt.schemes.roaming.settings import RoamingScenario
 from v2g_mqtt.schemes.roaming.town import draw_town
 from v2g_mqtt.schemes.scheme import Scheme
-from v2g_mqtt.world.station import Station
-
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
+from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
 
 
 class Roaming(Scheme[RoamingScenario]):
     title = "Home and roaming prices (D2P)"
     scenario_type = RoamingScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     @property
     def duration_s(self) -> float:
@@ -34,7 +30,7 @@ class Roaming(Scheme[RoamingScenario]):
         """A deal struck as the market closes is still seen through."""
         settings, area = self.scenario.roaming, self.scenario.area
         trip_s = hypot(area.width_m, area.height_m) / settings.min_speed_mps
-        flow_s = 3600 * settings.max_energy_kwh / settings.charger_kw
+        flow_s = SECONDS_PER_HOUR * settings.max_energy_kwh / settings.charger_kw
         return settings.duration_s + trip_s + flow_s + 3 * settings.reply_timeout_s
 
     def solve(self, tables: Tables) -> dict[str, float]:
@@ -58,9 +54,3 @@ class Roaming(Scheme[RoamingScenario]):
 
     def measure(self, tables: Tables) -> dict[str, float]:
         return measure(tables.read, self._reference_purchases, self.scenario.roaming)
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.roaming.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)

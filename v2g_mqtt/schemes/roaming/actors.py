@@ -54,7 +54,9 @@ class MicroGrid(Operator):
 
     def on_plugged(self, vehicle: str) -> None:
         deal = self._desk.deals.get(vehicle)
-        if deal is None or (vehicle, deal.number) in self._unmetered:
+        # A vehicle that got no power waited this long before it could strike another deal.
+        gave_up_s = self.plugged[vehicle].plugged_s + self._desk.settings.reply_timeout_s
+        if deal is None or gave_up_s < deal.struck_s or (vehicle, deal.number) in self._unmetered:
             self.bus.drop_late()
             return
         self._desk.begin(deal, self.now_s)

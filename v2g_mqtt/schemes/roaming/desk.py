@@ -8,6 +8,7 @@ from v2g_mqtt.schemes.roaming import model
 from v2g_mqtt.schemes.roaming.records import PriceRow, SaleRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
 from v2g_mqtt.world.geometry import Position
+from v2g_mqtt.world.station import SECONDS_PER_HOUR
 
 
 def price_for(
@@ -25,6 +26,7 @@ class Deal:
     price_round: int
     price: float
     energy_kwh: float
+    struck_s: float
     lapses_s: float  # So that a vehicle that never comes holds nothing for long.
 
 
@@ -106,13 +108,13 @@ class Desk:
             charging=charging,
         )
         lapses_s = now_s + travel_s + 2 * settings.reply_timeout_s  # The award out, the plug back.
-        self.deals[vehicle] = Deal(vehicle, number, price_round, price, energy_kwh, lapses_s)
+        self.deals[vehicle] = Deal(vehicle, number, price_round, price, energy_kwh, now_s, lapses_s)
         self._spare_kwh -= energy_kwh
         return self.deals[vehicle]
 
     def begin(self, deal: Deal, now_s: float) -> None:
         """The vehicle has plugged in: hold the deal for as long as its energy takes."""
-        flow_s = 3600 * abs(deal.energy_kwh) / self.settings.charger_kw
+        flow_s = SECONDS_PER_HOUR * abs(deal.energy_kwh) / self.settings.charger_kw
         deal.lapses_s = now_s + flow_s + self.settings.reply_timeout_s
 
     def release(self, vehicle: str) -> None:

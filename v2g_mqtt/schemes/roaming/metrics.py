@@ -1,18 +1,15 @@
 """The paper's metrics (eq. 21 and 25-27), from the rows of a run or of its reference."""
 
-from collections.abc import Callable
 from math import fsum
 
 import numpy as np
 import polars as pl
 
 from v2g_mqtt.results.summary import Metric
-from v2g_mqtt.results.tables import Row
+from v2g_mqtt.schemes.measuring import Read, mean
 from v2g_mqtt.schemes.roaming import model
 from v2g_mqtt.schemes.roaming.records import ErrandRow, PriceRow, SaleRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
-
-Read = Callable[[type[Row]], pl.DataFrame]
 
 BASELINES = {"d2r": "D2R", "udp": "UDP", "qcf": "QCF", "static": "Static"}
 METRICS = {
@@ -77,10 +74,10 @@ def measure(read: Read, reference: pl.DataFrame, settings: RoamingSettings) -> d
     return {
         "charged_kwh": fsum(bought_kwh),
         "discharged_kwh": fsum(-discharges["energy_kwh"]),
-        "served_fraction": _mean(needs["energy_kwh"] > 0),
-        "charging_delay_s": _mean(needs["delay_s"]),
-        "home_price": _mean(prices["home_price"]),
-        "roaming_price": _mean(prices["roaming_price"]),
+        "served_fraction": mean(needs["energy_kwh"] > 0),
+        "charging_delay_s": mean(needs["delay_s"]),
+        "home_price": mean(prices["home_price"]),
+        "roaming_price": mean(prices["roaming_price"]),
         "charging_cost": fsum(bought_kwh * bought["price"])
         + fsum(needs["travel_cost"].drop_nulls()),
         **{
@@ -92,7 +89,3 @@ def measure(read: Read, reference: pl.DataFrame, settings: RoamingSettings) -> d
         "refusals": fsum(errands["refusals"]),
         "unsettled_kwh": fsum(unsettled["energy_kwh"].abs()),
     }
-
-
-def _mean(values: pl.Series) -> float:
-    return fsum(values) / len(values) if len(values) else 0.0

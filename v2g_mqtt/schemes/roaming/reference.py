@@ -1,22 +1,21 @@
 """The same market with no network, chargers or event loop: every party is a direct call away."""
 
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from heapq import heappop, heappush
-from typing import Any
 
+from v2g_mqtt.actors.books import Record
 from v2g_mqtt.schemes.roaming.desk import Deal, Desk
 from v2g_mqtt.schemes.roaming.driver import Choice, Driver, Errand
 from v2g_mqtt.schemes.roaming.messages import Price
 from v2g_mqtt.schemes.roaming.records import GridRow
+from v2g_mqtt.world.station import SECONDS_PER_HOUR
 
 Life = Iterator[float]  # Yields each time at which it wants to go on.
 
 
 class Reference:
-    def __init__(
-        self, desks: list[Desk], drivers: list[Driver], record: Callable[[tuple[Any, ...]], None]
-    ) -> None:
+    def __init__(self, desks: list[Desk], drivers: list[Driver], record: Record) -> None:
         self._desks = {desk.name: desk for desk in desks}
         self._drivers = drivers
         self._record = record
@@ -81,7 +80,7 @@ class Reference:
         else:
             energy_kwh = max(deal.energy_kwh, -battery.spare_kwh * efficiency)
             battery.exchange(energy_kwh / efficiency)
-        yield arrival_s + abs(energy_kwh) / driver.settings.charger_kw * 3600
+        yield arrival_s + abs(energy_kwh) / driver.settings.charger_kw * SECONDS_PER_HOUR
         self._record(desk.finish(deal, energy_kwh, self._now_s))
         driver.car.rejoin_track(self._now_s)
         self._record(driver.finish(errand, arrival_s, energy_kwh))

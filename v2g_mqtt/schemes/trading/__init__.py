@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from functools import cached_property
 from math import hypot
-from typing import TYPE_CHECKING
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.inputs.mobility import open_tracks
-from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.schemes.trading import reference
@@ -25,14 +23,12 @@ from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
 
-if TYPE_CHECKING:
-    from v2g_mqtt.results.panel import Panel
-
 
 class Trading(Scheme[TradingScenario]):
     title = "The trading game (ENTRANT)"
     scenario_type = TradingScenario
     metrics = METRICS
+    figures_module = f"{__name__}.figures"
 
     @property
     def duration_s(self) -> float:
@@ -67,12 +63,6 @@ class Trading(Scheme[TradingScenario]):
 
     def measure(self, tables: Tables) -> dict[str, float]:
         return measure(tables, Observer(self._town, self.scenario.trading), self._baselines)
-
-    @staticmethod
-    def panels(run: Run) -> Iterator["Panel"]:
-        from v2g_mqtt.schemes.trading.figures import panels  # matplotlib is slow to import.
-
-        return panels(run)
 
     @cached_property
     def _town(self) -> Town:

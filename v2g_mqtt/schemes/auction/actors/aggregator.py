@@ -118,8 +118,10 @@ class Aggregator(Operator, ABC):
 
     def _strike_absentees(self, slot: int) -> None:
         """An award that was lost looks the same from here as one that was ignored."""
-        for vehicle, deal in self._deals.get(slot, {}).items():
-            if not deal.accepted:
+        for vehicle, deal in self._deals.pop(slot, {}).items():
+            if deal.accepted:  # Its reading is still to come.
+                self._deals.setdefault(slot, {})[vehicle] = deal
+            else:
                 self._strike(slot, vehicle, deal.award.energy_kwh)
 
     def _strike(self, slot: int, vehicle: str, missing_kwh: float) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.seen import Seen
 from v2g_mqtt.bus.rounds import Inbox
 from v2g_mqtt.schemes.auction.actors.sealed import entitled, open_bids
 from v2g_mqtt.schemes.auction.messages import (
@@ -41,7 +42,7 @@ class Grid(Actor, ABC):
         self._settings = settings
         # By slot, aggregator, and in single bidding, vehicle.
         self._prices: dict[tuple[int, str, str | None], float] = {}
-        self._paid: set[tuple[str, int]] = set()
+        self._paid = Seen()
         self.bus.on(Invoice, self._on_invoice)
         self._listen()
 
@@ -69,8 +70,7 @@ class Grid(Actor, ABC):
         price = self._prices.get((invoice.round, aggregator, invoice.vehicle), price)
         if price is None:
             self.bus.drop_malformed(f"an invoice from {aggregator}, who has no such contract")
-        elif (aggregator, invoice.serial) not in self._paid:
-            self._paid.add((aggregator, invoice.serial))
+        elif self._paid.add(aggregator, invoice.serial):
             energy_kwh = invoice.energy_kwh
             self.books.post(self.name, aggregator, invoice.serial, energy_kwh, -energy_kwh * price)
 
