@@ -58,7 +58,10 @@ class Codec(Generic[M]):
         declared = fields(message_type)
         self._names = [field.name for field in declared]
         self._values = attrgetter("code", *self._names)
-        self._pack = msgpack.Packer(default=_plain_number, buf_size=_SMALL_PAYLOAD_BYTES).pack
+        packer: Any = msgpack.Packer  # Its stubs lack `buf_size`.
+        self._pack: Callable[[Any], bytes] = packer(
+            default=_plain_number, buf_size=_SMALL_PAYLOAD_BYTES
+        ).pack
         self._required = sum(field.default is MISSING for field in declared)
         # One validator for each length that an older sender may use.
         self._validators = {

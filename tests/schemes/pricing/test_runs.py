@@ -19,6 +19,14 @@ def small(tmp_path, *changes, faults=(), report=False):
     return run(tmp_path, "pricing", {**merged, "faults": list(faults)}, report)
 
 
+def test_a_gain_that_rests_on_a_free_opening_charge_is_flagged(tmp_path):
+    empty, full = (
+        solve(tmp_path, "pricing", SMALL | {"pricing.initial_kwh": kwh}).summary for kwh in (0, 100)
+    )
+    assert full.reference["gain_percent"] > empty.reference["gain_percent"]
+    assert ["overstates" in " ".join(one.warnings) for one in (empty, full)] == [False, True]
+
+
 def assert_on_plan(result):
     metrics = result.summary.metrics
     assert metrics["converged"] == 1

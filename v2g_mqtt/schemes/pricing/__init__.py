@@ -26,6 +26,14 @@ class Pricing(Scheme[PricingScenario]):
     metrics = METRICS
     figures_module = f"{__name__}.figures"
 
+    def __init__(self, scenario: PricingScenario) -> None:
+        super().__init__(scenario)
+        if scenario.pricing.initial_kwh and scenario.pricing.policy != "baseline":
+            self.warnings.append(
+                "pricing.initial_kwh costs nothing, and the baseline cannot sell it,"
+                " so gain_percent overstates what the policy earns."
+            )
+
     @property
     def duration_s(self) -> float:
         return self.scenario.pricing.intervals * self.scenario.pricing.interval_s
