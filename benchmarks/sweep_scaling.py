@@ -32,7 +32,11 @@ def sweep(**arguments: object) -> tuple[int, float, float]:
 
 
 def speed(seeds: int, repeats: int) -> None:
-    study = {"source": "roaming", "vary": {"network.delay_ms": [10, 300, 3000]}, "seeds": seeds}
+    study = {
+        "source": "roaming-delay",
+        "vary": {"network.delay_ms": [10, 300, 3000]},
+        "seeds": seeds,
+    }
     pairs = [[sweep(**study, workers=workers)[1] for workers in (1, 2)] for _ in range(repeats)]
     one_s, two_s = map(median, zip(*pairs, strict=True))
     print(f"{3 * seeds} runs: {one_s:.1f} s on one worker, {two_s:.1f} s on two", end=", ")

@@ -40,7 +40,7 @@ def _finding(row: dict[str, Any], manifest: Manifest) -> str:
 
 def _loss(row: dict[str, Any], tolerance: float) -> str:
     loss, low, high = (row[name] for name in SHARES)
-    interval = "" if low is None else f", 95% interval {low:.1%} to {high:.1%}"
+    interval = "" if low is None else f", 95% interval {low:z.1%} to {high:z.1%}"
     doubt = ", so more seeds are needed to be sure" if low is not None and low < tolerance else ""
     return f"{loss:.1%}{interval}{doubt}".replace("-", "−")
 
