@@ -12,11 +12,6 @@ class RunError(RuntimeError):
     """The input was valid and the run failed: an actor raised, it stalled, or a book is broken."""
 
 
-def is_unicode(text: str) -> bool:
-    """False for an argument or a file's name with bytes that the locale could not decode."""
-    return not any("\ud800" <= character <= "\udfff" for character in text)
-
-
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a line that refuses `word`."""
     choices = sorted(choices)

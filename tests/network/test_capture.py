@@ -161,3 +161,9 @@ def test_an_existing_file_is_kept(tmp_path):
 def test_a_missing_folder_is_bad_input(tmp_path):
     with pytest.raises(InputError, match="cannot be written"), Capture(tmp_path / "a/b", Clock()):
         pass
+
+
+def test_a_refused_run_leaves_no_file(tmp_path):
+    with pytest.raises(InputError, match="no such actor"), Capture(tmp_path / "run.pcap", Clock()):
+        raise InputError("no such actor")
+    assert list(tmp_path.iterdir()) == []

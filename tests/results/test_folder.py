@@ -56,3 +56,19 @@ def test_users_text_stays_text_in_the_report(tmp_path):
     assert "<b onload" not in page
     assert "<script>x" not in page
     assert "http" not in page.replace("base64,", "\0").split("\0")[0]
+
+
+def test_a_runs_folder_that_links_to_nowhere_is_refused(tmp_path):
+    (tmp_path / "runs").symlink_to(tmp_path / "unmounted")
+    with pytest.raises(InputError, match="runs is a link to a folder that is not there"):
+        fresh_folder(tmp_path / "runs", "echo")
+
+
+@pytest.mark.parametrize(("name", "scenario_text"), [("caf\udce9", ""), ("a", 'load = "\udce9"')])
+def test_a_name_in_another_encoding_is_refused(tmp_path, name, scenario_text):
+    with (
+        pytest.raises(InputError, match="locale's encoding"),
+        claim(tmp_path / name, scenario_text),
+    ):
+        pass
+    assert list(tmp_path.iterdir()) == []

@@ -5,6 +5,7 @@ import sys
 import typer
 
 from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, sweep, watch
+from v2g_mqtt.cli.output import tolerate_any_encoding
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import faults_located
 
@@ -28,6 +29,7 @@ app.add_typer(devices.app, name="device")
 
 
 def main() -> None:
+    tolerate_any_encoding()
     try:
         with faults_located():
             app()

@@ -10,11 +10,13 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.emulation.catalogue import known_metrics
 from v2g_mqtt.results import text
 from v2g_mqtt.results.folder import REPORT_FILE, Run
 
 _VERDICT_STYLES = {"better": "green", "worse": "red", "": "default"}
+_UNBOUNDED_WIDTH = 1000  # To fit a narrow terminal, rich would cut digits off.
 
 
 @contextmanager
@@ -26,23 +28,35 @@ def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: progress.update(task, completed=share)
 
 
+@contextmanager
+def results_console(width: int | None = None) -> Iterator[Console]:
+    """Users' text stays text, and a pipe that has closed fails nothing."""
+    console = Console(highlight=False, markup=False, emoji=False, width=width)
+    with console.capture() as capture:
+        yield console
+    say(capture.get(), end="")
+
+
 def show_results(run: Run) -> None:
+    with results_console(_UNBOUNDED_WIDTH) as console:
+        console.print(_metrics_table(run))
+        for line in _closing_lines(run):
+            console.print(line, soft_wrap=True)
+        for warning in run.summary.warnings:
+            console.print(f"warning: {warning}", style="yellow", soft_wrap=True)
+        console.print(f"Report: {run.folder / REPORT_FILE}", soft_wrap=True)
+
+
+def _closing_lines(run: Run) -> list[str]:
     summary = run.summary
-    console = Console(highlight=False, markup=False, emoji=False)
-    console.print(_metrics_table(run))
-    lines = [f"Solved in {summary.wall_s:.2f} s."]
-    if run.emulated:
-        books = "balance" if all(summary.checks.values()) else "are broken"
-        lines = [
-            ", ".join(f"{value} {label}" for label, value in text.network_facts(summary).items()),
-            f"{text.number(summary.emulated_s)} s emulated in {summary.wall_s:.2f} s;"
-            f" the books {books}; digest {str(summary.digest)[:16]}",
-        ]
-    for line in lines:
-        console.print(line, soft_wrap=True)
-    for warning in summary.warnings:
-        console.print(f"warning: {warning}", style="yellow", soft_wrap=True)
-    console.print(f"Report: {run.folder / REPORT_FILE}", soft_wrap=True)
+    if not run.emulated:
+        return [f"Solved in {summary.wall_s:.2f} s."]
+    books = "balance" if all(summary.checks.values()) else "are broken"
+    return [
+        ", ".join(f"{value} {label}" for label, value in text.network_facts(summary).items()),
+        f"{text.number(summary.emulated_s)} s emulated in {summary.wall_s:.2f} s;"
+        f" the books {books}; digest {str(summary.digest)[:16]}",
+    ]
 
 
 def _metrics_table(run: Run) -> Table:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 import typer
 
 from v2g_mqtt.cli.options import Changes
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.errors import InputError
 
 T = TypeVar("T")
@@ -26,7 +27,7 @@ def inspect(
 ) -> None:
     """Say what was understood of a file. --set takes a scenario's inputs.* settings."""
     facts = _describe(file, kind, changes or [])
-    typer.echo(json.dumps(facts) if as_json else "\n".join(map(_printable, _lines(facts))))
+    say(json.dumps(facts) if as_json else "\n".join(map(_printable, _lines(facts))))
 
 
 def _describe(file: Path, kind: _Kind | None, assignments: list[str]) -> dict[str, Any]:

@@ -7,8 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from v2g_mqtt.errors import InputError
+
 if TYPE_CHECKING:
     from v2g_mqtt.schemes.scenario import Scenario
+
+
+def at_home(path: Path | None) -> Path | None:
+    """A shell leaves the ~ of `--out=~/runs` as it is."""
+    try:
+        return path and path.expanduser()
+    except RuntimeError:
+        raise InputError(f"{path}: there is no such home folder") from None
+
 
 Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A shipped name (see `v2g list`) or a TOML file.")
@@ -20,7 +31,11 @@ Changes = Annotated[
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Replace the scenario's seed.")]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="The folder for results; a new one under runs/ by default."),
+    typer.Option(
+        metavar="DIR",
+        callback=at_home,
+        help="The folder for results; a new one under runs/ by default.",
+    ),
 ]
 PasswordFile = Annotated[
     Path | None,

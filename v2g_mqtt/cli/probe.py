@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.errors import InputError
 
 MAX_STATIONS = 1000
@@ -49,7 +50,7 @@ def probe(
             f"--pps: the senders would offer {packets:,.0f} packets, and the limit is "
             f"{MAX_PACKETS:,}; lower it, or --seconds"
         )
-    typer.echo(json.dumps(measure(experiment, seed)._asdict()))
+    say(json.dumps(measure(experiment, seed)._asdict()))
 
 
 def _check(flag: str, value: float, least: float, most: float) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from v2g_mqtt.cli.options import Changes, Out, Seed, Source, load, results_folder
+from v2g_mqtt.cli.options import Changes, Out, Seed, Source, at_home, load, results_folder
 from v2g_mqtt.cli.output import say
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import Finder, faults_located, is_file
@@ -21,7 +21,8 @@ def run(
     ] = None,
     out: Out = None,
     pcap: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the traffic for Wireshark.")
+        Path | None,
+        typer.Option(metavar="FILE", callback=at_home, help="Save the traffic for Wireshark."),
     ] = None,
 ) -> None:
     """Play a scenario over MQTT in virtual time, and write its report."""
@@ -50,7 +51,11 @@ def report(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For a comparison; a new folder under runs/ by default."),
+        typer.Option(
+            metavar="DIR",
+            callback=at_home,
+            help="For a comparison; a new folder under runs/ by default.",
+        ),
     ] = None,
     trust: Annotated[
         bool, typer.Option("--trust", help="Execute a run's plug-in file, to redraw its figures.")

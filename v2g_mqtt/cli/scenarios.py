@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.emulation.catalogue import find_shipped, shipped_scenarios
 from v2g_mqtt.errors import InputError
 
@@ -16,7 +17,7 @@ def list_scenarios() -> None:
     shipped = shipped_scenarios()
     width = max(map(len, shipped))
     for name, path in shipped.items():
-        print(f"{name:{width}}  {tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+        say(f"{name:{width}}  {tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
 
 
 def init(
@@ -34,4 +35,4 @@ def init(
             copy.write(text)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    print(f"Wrote {file}. Edit it, then: v2g run {shlex.quote(str(file))}")
+    say(f"Wrote {file}. Edit it, then: v2g run {shlex.quote(str(file))}")

@@ -24,6 +24,7 @@ from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, StallError, run_virtua
 from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, schedule_crashes
 from v2g_mqtt.emulation.stalls import describe_waits, name_some
 from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.mqtt.client import MIN_CONNECT_TIMEOUT_S
 from v2g_mqtt.network.faults import NetworkFault
 from v2g_mqtt.network.models import open_network
 from v2g_mqtt.network.network import Host
@@ -174,11 +175,21 @@ class Emulator:
             if absent := [actor.name for actor in self.actors if not actor.bus.ready]:
                 self.warnings.append(
                     f"{len(absent):,} of {len(self.actors):,} clients had not reached the broker"
-                    f" when the market opened: {name_some(absent)}."
+                    f" when the market opened: {name_some(absent)}.{self._too_slow_to_connect()}"
                 )
             for actor in self.actors:
                 if type(actor).run is not Actor.run:
                     market.start_soon(self._live, actor, name=actor.name)
+
+    def _too_slow_to_connect(self) -> str:
+        needed_s = 2 * self.network.round_trip_s
+        patience_s = max(self.scenario.mqtt.keep_alive_s, MIN_CONNECT_TIMEOUT_S)
+        if needed_s < patience_s:
+            return ""
+        return (
+            f" Connecting takes two round trips, {needed_s:,.0f} s, and a client gives up after"
+            f" {patience_s:,.0f} s; raise mqtt.keep_alive_s."
+        )
 
     async def _live(self, actor: Actor) -> None:
         await actor.sleep_until(0.0)  # Longer for one that has crashed.

@@ -13,7 +13,7 @@ from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
 from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.network.capture import Capture
-from v2g_mqtt.results.folder import Run, claim
+from v2g_mqtt.results.folder import Run, claim, table_files
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
@@ -109,6 +109,7 @@ def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]
 
 
 def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:
+    summary = summary.model_copy(update={"tables": table_files(folder)})
     run = Run(folder, summary, scenario.model_dump(exclude_none=True))
     try:
         if report:

@@ -57,11 +57,13 @@ class Capture:
         self._file.write(_FILE_HEADER)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, raised: type[BaseException] | None, *_: object) -> None:
         try:
             self._file.close()
         except OSError as error:
             raise self._failure(error) from None
+        if raised is InputError:  # Nothing was played, and the file would refuse the next try.
+            self._path.unlink()
 
     def tap(self, link: Link, host_index: int) -> Link:
         """The same link, recorded until the capture ends."""

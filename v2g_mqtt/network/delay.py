@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from math import inf, log, sqrt
 from random import Random
+from statistics import NormalDist
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -73,6 +74,17 @@ def delay_sampler(settings: DelaySettings) -> Callable[[Random], float]:
     return lambda random: random.lognormvariate(mu, sigma)
 
 
+def _mean_delay_ms(settings: DelaySettings) -> float:
+    """Above `delay_ms` where draws below 0 count as 0."""
+    delay_ms, jitter_ms = settings.delay_ms, settings.jitter_ms
+    if settings.jitter_shape == "uniform" and jitter_ms > delay_ms:
+        return (delay_ms + jitter_ms) ** 2 / (4 * jitter_ms)
+    if settings.jitter_shape == "normal" and jitter_ms:
+        ratio, normal = delay_ms / jitter_ms, NormalDist()
+        return delay_ms * normal.cdf(ratio) + jitter_ms * normal.pdf(ratio)
+    return delay_ms
+
+
 class DelayNetwork(Network):
     """Every client has a line of its own, wired or not. The ideal link has no delay.
 
@@ -131,6 +143,15 @@ class DelayNetwork(Network):
             for outage, (up, down) in zip(outages, lines, strict=True)
         ]
         return list(self._controls.steer(hosts, links) if self._controls else links)
+
+    def warnings(self) -> list[str]:
+        mean_ms, asked_ms = _mean_delay_ms(self._settings), self._settings.delay_ms
+        if mean_ms <= 1.01 * asked_ms:
+            return []
+        return [
+            f"The link's mean delay is {mean_ms:.4g} ms and not {asked_ms:g} ms, since jitter"
+            " cannot take a delay below 0. The lognormal network.jitter_shape keeps the mean."
+        ]
 
     def take_controls(self) -> Controls:
         self._controls = _LineControls(self, self._settings, self._faults, self._area)

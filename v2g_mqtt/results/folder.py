@@ -1,6 +1,7 @@
 """A run's folder: claim it, finish it, and open it again."""
 
 import os
+import re
 import shutil
 import tomllib
 from collections.abc import Iterator
@@ -37,11 +38,17 @@ def _make(folder: Path) -> bool:
     """False if it is there already."""
     try:
         folder.mkdir(parents=True)
-    except FileExistsError:
-        return False
+    except FileExistsError as error:
+        if os.path.lexists(folder):
+            return False
+        raise InputError(f"{error.filename} is a link to a folder that is not there") from None
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
     return True
+
+
+def table_files(folder: Path) -> list[str]:
+    return sorted(path.name for path in folder.glob("*.parquet"))
 
 
 def _results_in(folder: Path) -> list[Path]:
@@ -51,6 +58,10 @@ def _results_in(folder: Path) -> list[Path]:
 @contextmanager
 def claim(folder: Path, scenario_text: str) -> Iterator[None]:
     """Take a folder that holds no results. A run that fails unfinished leaves it as it was."""
+    for text in (str(folder), *scenario_text.splitlines()):
+        # Python keeps the bytes that it could not decode as surrogates, which UTF-8 cannot hold.
+        if re.search("[\ud800-\udfff]", text):
+            raise InputError(f"{text}: the name is not valid in this locale's encoding")
     made = _make(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder")
@@ -112,6 +123,16 @@ class Run:
             raise InputError(f"{path}: {place}{first['msg']}") from None
         except (OSError, ValueError) as error:
             raise InputError(f"{path}: {error}") from None
+
+    def check_tables(self) -> None:
+        for name in self.summary.tables:
+            path = self.folder / name
+            if not path.is_file():
+                raise InputError(f"{path} is missing")
+            try:
+                pl.scan_parquet(path, glob=False).collect_schema()
+            except (OSError, pl.exceptions.PolarsError):
+                raise InputError(f"{path} is damaged, or cannot be read") from None
 
     def seal(self) -> None:
         """Mark the folder complete, once all that it holds is on the disk."""

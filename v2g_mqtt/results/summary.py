@@ -51,3 +51,4 @@ class Summary(_Stored):
     speed: float | None = None  # Of a live run, which cannot be repeated exactly.
     refused: dict[str, int] = {}  # By cause: what the gateway of a live run turned away.
     warnings: list[str] = []
+    tables: list[str] = []  # The files, so that a lost table is not taken for an empty one.

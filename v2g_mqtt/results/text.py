@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from v2g_mqtt.results.summary import Metric, Summary
 
 _SLIGHT = "<0.1%"
+_ROUNDING_ERROR = 1e-11  # Sums that should be 0 leave this much.
 _NEGLIGIBLE = 1e-3  # A smaller gap is shown, and is neither better nor worse.
 
 
@@ -22,7 +23,7 @@ class MetricLine(NamedTuple):
 
 def number(value: float) -> str:
     """Four significant digits, and every digit before the point."""
-    if abs(value) >= 1000 or value == round(value):
+    if abs(value) >= 1000 or value == round(value) or abs(value) < _ROUNDING_ERROR:
         return f"{round(value):,}"
     return f"{value:.4g}"
 
@@ -35,7 +36,7 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
         gap = ""
         verdict: Literal["better", "worse", ""] = ""
         if value is not None and metric.repeats and _differ(value, reference):
-            gap = _gap(value, reference)
+            gap = _gap(value, reference, metric.unit)
             if metric.better and gap != _SLIGHT and abs(value - reference) >= _NEGLIGIBLE:
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
@@ -53,11 +54,13 @@ def _differ(value: float, reference: float) -> bool:
     return not isclose(value, reference, rel_tol=1e-9, abs_tol=1e-9)
 
 
-def _gap(value: float, reference: float) -> str:
-    """A share of the reference, unless that is too near 0 for a share to mean much."""
+def _gap(value: float, reference: float, unit: str) -> str:
+    """A share of the reference, unless that is too near 0, or on the other side of it."""
     difference = value - reference
     sign = "+" if difference > 0 else "−"
-    if abs(difference) < 100 * abs(reference):
+    if unit == "%":  # A share of a share would be taken for points.
+        return f"{sign}{abs(difference):.1f} points" if abs(difference) >= 0.05 else _SLIGHT
+    if abs(difference) < 100 * abs(reference) and (value < 0) == (reference < 0):
         share = abs(100 * difference / reference)
         return f"{sign}{share:.1f}%" if share >= 0.05 else _SLIGHT
     return sign + number(abs(difference))

@@ -203,7 +203,10 @@ class _View:
             say_empty(axes, "No group formed")
         elif len(axes.lines) <= 6:
             legend_above(figure, axes)
-        caption = "A dot for each group's bid, coloured by its aggregator's power cap (Fig. 7)."
+        caption = (
+            f"Groups' bids, {_MOST_POINTS:,} at most, coloured by their aggregator's power cap"
+            " (Fig. 7)."
+        )
         return Panel("Group prices against power", caption, figure)
 
     def vehicle_prices(self) -> Panel:
