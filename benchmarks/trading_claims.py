@@ -1,4 +1,4 @@
-"""What ENTRANT and its baselines achieve over 20 seeds of the reference, and what delay does.
+"""What ENTRANT and its baselines achieve over 20 seeds of the reference.
 
 python benchmarks/trading_claims.py
 """
@@ -9,15 +9,13 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.emulation.running import run_scenario, solve_scenario
+from v2g_mqtt.emulation.running import solve_scenario
 from v2g_mqtt.schemes.trading.baselines import ENTRANT, WOENT
 from v2g_mqtt.schemes.trading.metrics import summarise
 from v2g_mqtt.schemes.trading.records import GridRow, OutcomeRow, ProgressRow
 
 SEEDS = range(1, 21)
 CASES = ((500, "repaired"), (20, "repaired"), (500, "published"))
-DELAYS_MS = (10, 1000, 3000, 10_000)
-DELAY_SEEDS = range(1, 6)
 
 
 def measure(vehicles: int, rules: str, seed: int) -> tuple[dict[str, float], list[dict]]:
@@ -45,14 +43,6 @@ def measure(vehicles: int, rules: str, seed: int) -> tuple[dict[str, float], lis
     ]
 
 
-def delayed(delay_ms: int, seed: int) -> dict[str, float]:
-    changes = {"seed": seed, "network.model": "delay", "network.delay_ms": delay_ms}
-    with TemporaryDirectory() as folder:
-        run = run_scenario(load_scenario("trading", changes), Path(folder), report=False)
-    keys = ("converged", "rounds", "max_regret", "price_spread", "energy_kwh")
-    return {"delay_ms": delay_ms, **{key: run.summary.metrics[key] for key in keys}}
-
-
 def main() -> None:
     pl.Config(tbl_cols=-1, tbl_width_chars=160, float_precision=5, tbl_formatting="MARKDOWN")
     pl.Config(tbl_hide_column_data_types=True, tbl_hide_dataframe_shape=True)
@@ -62,9 +52,6 @@ def main() -> None:
         print(pl.DataFrame(endings).describe().filter(pl.first().is_in(["mean", "min", "max"])))
         rows = pl.DataFrame([row for seed in results for row in seed])
         print(rows.group_by("policy", maintain_order=True).mean())
-    print(f"\nOn the bus, {len(DELAY_SEEDS)} seeds")
-    runs = pl.DataFrame([delayed(ms, seed) for ms in DELAYS_MS for seed in DELAY_SEEDS])
-    print(runs.group_by("delay_ms", maintain_order=True).mean())
 
 
 if __name__ == "__main__":

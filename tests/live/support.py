@@ -68,7 +68,7 @@ class Live:
 
 @contextmanager
 def live(folder, scenario, *options, changes=None, env=None):
-    """Yields once it is up. It uses the logins in `folder`, and a free port unless told a broker."""
+    """Yields once it is up. It has the logins in `folder`, and a free port or a `--broker`."""
     command = [
         sys.executable,
         "-m",

@@ -148,8 +148,6 @@ class LiveSession:
         emulator.join(self.world, self._direct_link(self.world.name))
         if replaced:
             stage.books.expect_hardware([n for n, a in native.items() if isinstance(a, Charger)])
-        if self._dashboard:
-            self._dashboard.board.watch(cast, self.world, self.devices)
         if self.options.progress:
             emulator.report_progress(self.options.progress)
 
@@ -167,6 +165,8 @@ class LiveSession:
             elif device.bridge and name in replaced:
                 link = self._direct_link(name)
                 guests[name] = self.bridges.admit(guests[name], replaced[name], device.bridge, link)
+        if self._dashboard:
+            self._dashboard.board.watch(cast, self.world, self.bridges, self.devices)
         return guests
 
     def _replaced(self, cast: Sequence[Actor]) -> dict[str, Actor]:

@@ -3,7 +3,8 @@
 import json
 import re
 import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 from time import monotonic
 
@@ -54,12 +55,22 @@ def all_draw(boxes, current_a):
     return all(box.currents[-1:] == [current_a] for box in boxes.values())
 
 
+def charging_on_the_dashboard(run):
+    port, token = run.expect(r"Dashboard: http://127.0.0.1:(\d+)/#(\S+)").groups()
+    with closing(HTTPConnection("127.0.0.1", int(port), timeout=PATIENCE_S)) as connection:
+        connection.request("GET", "/state", headers={"Authorization": f"Bearer {token}"})
+        devices = json.load(connection.getresponse())["devices"]
+    return [device["name"] for device in devices if device["online"] and device["power_kw"]]
+
+
 def test_through_the_gateway_they_charge_enter_the_books_and_stop_on_ctrl_c(tmp_path):
     boxes = register_bridges(tmp_path)
-    with live(tmp_path, "parking", *OPTIONS, changes=AS_TYPED) as run, ExitStack() as stack:
+    options = *OPTIONS, "--dashboard", ":0"
+    with live(tmp_path, "parking", *options, changes=AS_TYPED) as run, ExitStack() as stack:
         for name, box in boxes.items():
             stack.enter_context(plugged_in(box, name, run.port))
         wait_for(lambda: all(box.drawn_wh > 3 for box in boxes.values()), "energy to flow")
+        wait_for(lambda: charging_on_the_dashboard(run) == list(boxes), "the dashboard")
         summary = run.interrupt()
     assert all(summary["checks"].values())
     assert (summary["refused"], summary["network"]["malformed"]) == ({}, 0)

@@ -37,7 +37,7 @@ def watched(folder, name, changes):
     emulator = Emulator(scheme, tables, clock)
     board, states = Board(emulator, clock), []
     emulator.connect(cast := list(scheme.cast(emulator.stage)), emulator.broker)
-    board.watch(cast, SimpleNamespace(online={}), {})
+    board.watch(cast, SimpleNamespace(online={}), {}, {})
 
     def look(_):
         states.append(json.loads(json.dumps(board.state(), allow_nan=False)))

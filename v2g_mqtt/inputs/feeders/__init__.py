@@ -100,6 +100,7 @@ def looks_like_feeder(path: Path) -> bool:
 def describe_feeder(path: Path, options: FeederInputs | None = None) -> dict[str, object]:
     """What `v2g inspect` shows. A line table is checked as far as it can be without its voltage."""
     feeder: Feeder | LineTable
+    base_kv: float | None
     options = options or FeederInputs(feeder=str(path))
     if _is_json(path):
         feeder = options.read_feeder()

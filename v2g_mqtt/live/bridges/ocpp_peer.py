@@ -70,7 +70,8 @@ class Peer:
             if message is None or not isinstance(message.unique_id, str):
                 self._handler.on_malformed("a message that is not OCPP")
             elif isinstance(message, Call):
-                self.pipe.write(frame(self._reply(message).to_json().encode()))
+                reply: Any = self._reply(message)  # The library's messages have no types.
+                self.pipe.write(frame(reply.to_json().encode()))
             else:
                 self._take_answer(message)
             self._handler.on_heard()

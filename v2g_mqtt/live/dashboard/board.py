@@ -10,6 +10,7 @@ from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.clock.paced import PacedClock
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.bridges.charger import Bridge
 from v2g_mqtt.live.dashboard.history import History, Prices
 from v2g_mqtt.live.dashboard.scene import Scene
 from v2g_mqtt.live.devices import Device
@@ -51,10 +52,18 @@ class Board:
         self._record = emulator.stage.record
         emulator.stage = replace(emulator.stage, record=self._overhear)
 
-    def watch(self, cast: Sequence[Actor], world: World, devices: Mapping[str, Device]) -> None:
+    def watch(
+        self,
+        cast: Sequence[Actor],
+        world: World,
+        bridges: Mapping[str, Bridge],
+        devices: Mapping[str, Device],
+    ) -> None:
         self._world = world
+        self._bridges = bridges
+        self._real = [*world.online, *bridges]
         self._devices = devices
-        self._scene = Scene(cast, world.online.keys(), self._controls)
+        self._scene = Scene(cast, set(self._real), self._controls)
         self._history = History(cast, self._prices, self._emulator.stage.traffic, self._clock)
 
     def state(self) -> dict[str, Any]:
@@ -74,7 +83,7 @@ class Board:
             "loss": controls.loss,
             "down": sorted(controls.down),
             "changes": [row._asdict() for row in self._changes[-_CHANGES_SHOWN:]],
-            "devices": [self._device(name) for name in self._world.online],
+            "devices": [self._device(name) for name in self._real],
             "samples": [sample._asdict() for sample in self._history.samples],
             **self._scene.draw(clock.now_s),
         }
@@ -108,10 +117,15 @@ class Board:
 
     def _device(self, name: str) -> dict[str, Any]:
         device, stand_in = self._devices[name], self._world.stand_ins.get(name)
+        power_kw: float | None
+        if bridge := self._bridges.get(name):
+            online, power_kw = bridge.outlet.online, bridge.outlet.gauge.power_kw
+        else:
+            online, power_kw = self._world.online[name], stand_in.power_kw if stand_in else None
         return {
             "name": name,
             "role": device.role,
             "label": device.label,
-            "online": self._world.online[name],
-            "power_kw": stand_in.power_kw if stand_in else None,
+            "online": online,
+            "power_kw": power_kw,
         }
