@@ -91,23 +91,24 @@ def run_sweep(
     flags = {"set": changes, "vary": vary, "seeds": seeds, "metric": metric, "tolerance": tolerance}
     study = read_study(source, _plain(flags))
     with faults_located(), progress_bar() as progress:
-        return run_study(study, None if out is None else Path(out), workers, scheduler, progress)
+        folder = None if out is None else Path(out).expanduser()
+        return run_study(study, folder, workers, scheduler, progress)
 
 
 def open_run(folder: str | Path) -> RunResults:
-    opened = Run.open(folder)
+    opened = Run.open(Path(folder).expanduser())
     return RunResults(opened.folder, opened.summary)
 
 
 def open_sweep(folder: str | Path) -> SweepResults:
     """It may be unfinished, or still running."""
-    return SweepResults(Path(folder))
+    return SweepResults(Path(folder).expanduser())
 
 
 def _into_folder(
     work: Callable[[Scenario, Path], Run], scenario: Scenario, out: str | Path | None
 ) -> RunResults:
-    folder = fresh_folder(Path("runs"), scenario.name) if out is None else Path(out)
+    folder = fresh_folder(Path("runs"), scenario.name) if out is None else Path(out).expanduser()
     try:
         with faults_located():
             return RunResults(folder, outside_event_loop(lambda: work(scenario, folder)).summary)

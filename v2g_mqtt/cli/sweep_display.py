@@ -4,6 +4,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from v2g_mqtt.cli.display import results_console
 from v2g_mqtt.results.folder import REPORT_FILE
 from v2g_mqtt.sweep import text
 from v2g_mqtt.sweep.folder import read_manifest
@@ -13,8 +14,12 @@ _MOST_ROWS = 20
 
 
 def show_sweep(results: SweepResults) -> None:
+    with results_console() as console:
+        _print_sweep(results, console)
+
+
+def _print_sweep(results: SweepResults, console: Console) -> None:
     manifest = read_manifest(results.folder)
-    console = Console(highlight=False, markup=False, emoji=False)
     headings, *rows = text.headline_table(results.means, manifest, _MOST_ROWS)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in headings:

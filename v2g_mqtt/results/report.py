@@ -89,13 +89,12 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
     view: dict[str, Any] = {"title": panel.title, "caption": panel.caption}
     if isinstance(panel.content, Figure):
         figure = panel.content
-        svg = BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-        view["svg"] = b64encode(svg.getvalue()).decode()
+        svg = _svg(figure)
+        view["svg"] = b64encode(svg).decode()
         view["file"] = f"{stem}.svg"
         view["wide"] = figure.get_figwidth() > 8
         if figures:
-            (figures / view["file"]).write_bytes(svg.getvalue())
+            (figures / view["file"]).write_bytes(svg)
             figure.set_layout_engine(None)  # It is laid out, which is half the work.
             figure.savefig(figures / f"{stem}.pdf", metadata={"CreationDate": None})
     else:
@@ -103,6 +102,18 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
         view["rows"] = [[_cell(value) for value in row] for row in panel.content.rows()]
         view["wide"] = panel.content.width > 5
     return view
+
+
+def _svg(figure: Figure) -> bytes:
+    """Clip paths are numbered anew: their ids hash the layout, whose last bits vary."""
+    file = BytesIO()
+    figure.savefig(file, format="svg", metadata={"Date": None})
+    numbers: dict[bytes, int] = {}
+    return re.sub(
+        rb'(?:(?<=url\(#)|(?<=<clipPath id="))p[0-9a-f]{10}',
+        lambda found: b"clip%d" % numbers.setdefault(found[0], len(numbers)),
+        file.getvalue(),
+    )
 
 
 def _cell(value: object) -> str:
