@@ -26,6 +26,10 @@ class LocalClock:
     def now_s(self) -> float:
         return self._clock.now_s
 
+    @property
+    def paused(self) -> bool:
+        return self._deferred is not None
+
     def call_at(self, at_s: float, callback: Callable[[T], object], argument: T) -> None:
         self._clock.call_at(at_s, self._run, (callback, argument))
 

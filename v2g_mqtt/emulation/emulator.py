@@ -4,6 +4,7 @@ A run has three parts. Clients connect in a warm-up before time 0, so that no ne
 market's clock. The actors run from time 0. A wind-down then lets the last messages through.
 """
 
+import asyncio
 import gc
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import contextmanager
@@ -167,8 +168,7 @@ class Emulator:
         return [fault for fault in self.scenario.faults if isinstance(fault, kind)]
 
     async def _open_market(self) -> None:
-        async with anyio.create_task_group() as market:
-            self._market = market.cancel_scope
+        with anyio.CancelScope() as self._market:
             if self._stopped:
                 return
             await sleep_until(self.clock, 0.0)
@@ -177,9 +177,12 @@ class Emulator:
                     f"{len(absent):,} of {len(self.actors):,} clients had not reached the broker"
                     f" when the market opened: {name_some(absent)}.{self._too_slow_to_connect()}"
                 )
-            for actor in self.actors:
-                if type(actor).run is not Actor.run:
-                    market.start_soon(self._live, actor, name=actor.name)
+            # asyncio's group, since each of anyio's tasks takes 2 kB more.
+            async with asyncio.TaskGroup() as market:
+                for actor in self.actors:
+                    if type(actor).run is not Actor.run:
+                        market.create_task(self._live(actor), name=actor.name)
+                gc.freeze()  # Again, now that the connections and tasks stand.
 
     def _too_slow_to_connect(self) -> str:
         needed_s = 2 * self.network.round_trip_s
@@ -192,7 +195,8 @@ class Emulator:
         )
 
     async def _live(self, actor: Actor) -> None:
-        await actor.sleep_until(0.0)  # Longer for one that has crashed.
+        if actor.clock.paused:
+            await actor.sleep_until(0.0)  # Until it restarts.
         self._running[actor.name] = coroutine = actor.run()
         try:
             await coroutine

@@ -27,11 +27,11 @@ class Segment:
 
     __slots__ = ("data", "number", "sender", "sent_s", "timeouts")
 
-    def __init__(self, sender: "Socket", number: int, data: bytes) -> None:
+    def __init__(self, sender: "Socket", number: int, data: bytes, sent_s: float = NEVER) -> None:
         self.sender = sender
         self.number = number
         self.data = data
-        self.sent_s = NEVER
+        self.sent_s = sent_s
         self.timeouts = 0
 
     @property
@@ -121,11 +121,12 @@ class Socket:
     def write(self, data: bytes) -> None:
         if self._endpoint is None and self._server is None:
             return
-        if len(data) > MAX_SEGMENT_BYTES:
-            for start in range(0, len(data), MAX_SEGMENT_BYTES):
-                self._send(data[start : start + MAX_SEGMENT_BYTES])
-        elif data:
-            self._send(data)
+        if 0 < len(data) <= MAX_SEGMENT_BYTES and not self._held:  # The usual case of `_send`.
+            self._written += 1
+            self._path.carry(Segment(self, self._written, data, self._clock.now_s))
+            return
+        for start in range(0, len(data), MAX_SEGMENT_BYTES):
+            self._send(data[start : start + MAX_SEGMENT_BYTES])
 
     def close(self) -> None:
         if self._endpoint is not None or self._server is not None:

@@ -95,7 +95,6 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
         view["wide"] = figure.get_figwidth() > 8
         if figures:
             (figures / view["file"]).write_bytes(svg)
-            figure.set_layout_engine(None)  # It is laid out, which is half the work.
             figure.savefig(figures / f"{stem}.pdf", metadata={"CreationDate": None})
     else:
         view["columns"] = panel.content.columns
@@ -105,15 +104,16 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
 
 
 def _svg(figure: Figure) -> bytes:
-    """Clip paths are numbered anew: their ids hash the layout, whose last bits vary."""
+    """The layout is rounded and then fixed: its solver's last bits vary, and SVG ids hash them."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    for axes in figure.axes:
+        left, bottom, width, height = axes.get_position(original=True).bounds
+        axes.set_position((round(left, 6), round(bottom, 6), round(width, 6), round(height, 6)))
     file = BytesIO()
     figure.savefig(file, format="svg", metadata={"Date": None})
-    numbers: dict[bytes, int] = {}
-    return re.sub(
-        rb'(?:(?<=url\(#)|(?<=<clipPath id="))p[0-9a-f]{10}',
-        lambda found: b"clip%d" % numbers.setdefault(found[0], len(numbers)),
-        file.getvalue(),
-    )
+    return file.getvalue()
 
 
 def _cell(value: object) -> str:
