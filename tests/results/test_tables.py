@@ -30,6 +30,16 @@ def test_rows_stream_to_one_file_in_order(tmp_path, monkeypatch):
     assert pl.read_parquet(next(folder.iterdir()), glob=False).rows() == rows
 
 
+def test_small_frames_and_rows_keep_their_order_and_share_a_part(tmp_path):
+    tables, rows = Tables(tmp_path), [LotLoadRow("a", 1.0, step) for step in range(30)]
+    for first, *others in zip(rows[::3], rows[1::3], rows[2::3], strict=True):
+        tables.add(first)
+        tables.extend(LotLoadRow, pl.DataFrame(others, LotLoadRow._fields, orient="row"))
+    assert list(tmp_path.iterdir()) == []
+    tables.close()
+    assert pl.read_parquet(tmp_path / "lot_load.parquet").rows() == rows
+
+
 def test_delay_statistics_agree_with_numpy(tmp_path):
     delays_s = np.random.default_rng(1).lognormal(-3, 1.5, 20_000)
     log = DeliveryLog(Tables(tmp_path))

@@ -14,6 +14,7 @@ from v2g_mqtt.mqtt.packets import Publish
 Delivery = tuple[float, str, str, bytes]  # Time, receiver, topic, payload.
 
 _BATCH = 16_384
+_REAL_TIME_BATCH = 512  # Recording a batch holds up every message behind it.
 _MOST_REPEATS = 1000
 # A message is timed if it arrives within this long. Older stamps go, so memory stays flat.
 STAMP_LIFE_S = 3600.0
@@ -37,6 +38,7 @@ class Traffic:
         clock: Clock,
         on_batch: Callable[[list[Delivery], list[float | None]], None],
         on_connection: Callable[[ConnectionRow], None],
+        real_time: bool = False,
     ) -> None:
         """`on_batch` gets deliveries and the time at which each was sent, if that is known."""
         self.published = self.delivered = self.late = self.malformed = self.disconnects = 0
@@ -44,6 +46,7 @@ class Traffic:
         self._clock = clock
         self._on_batch = on_batch
         self._on_connection = on_connection
+        self._batch = _REAL_TIME_BATCH if real_time else _BATCH
         self._hash = sha256()
         self._deliveries: list[Delivery] = []
         self._sent_s: list[float | None] = []
@@ -78,7 +81,7 @@ class Traffic:
                     del self._repeats[key]
         self._sent_s.append(sent_s)
         self._deliveries.append((self._clock.now_s, receiver, topic, payload))
-        if len(self._deliveries) == _BATCH:
+        if len(self._deliveries) == self._batch:
             self._flush()
 
     def note_malformed(self, receiver: str, cause: str) -> None:

@@ -84,7 +84,8 @@ class Emulator:
         self.warnings: list[str] = []
         self._timing = timing
         self._deliveries = DeliveryLog(tables)
-        traffic, books = Traffic(clock, self._deliveries.add, tables.add), Books(clock, tables.add)
+        traffic = Traffic(clock, self._deliveries.add, tables.add, timing.real_time)
+        books = Books(clock, tables.add)
         self.stage = Stage(
             scenario.site, clock, scheme.streams, traffic, books, tables.add, timing.real_time
         )

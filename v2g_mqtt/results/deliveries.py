@@ -31,22 +31,13 @@ class DeliveryLog:
         self._tables = tables
         self._counts = np.zeros(_BINS)
         self._sums_ms = np.zeros(_BINS)
+        # polars starts up at its first use, which must not hold up a live market.
+        _frame([(0.0, "", "", b"")], [None])
 
     def add(self, deliveries: list[Delivery], sent_s: list[float | None]) -> None:
-        times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
-        time_s = pl.Series(times_s, dtype=pl.Float64)
-        levels = pl.Series(topics, dtype=pl.String).str.split_exact("/", 4).struct
-        delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64).fill_nan(None)) * 1000
-        columns = {
-            "time_s": time_s,
-            "sender": levels[4],
-            "receiver": pl.Series(receivers, dtype=pl.String),
-            "kind": levels[2],
-            "payload_bytes": np.fromiter(map(len, payloads), np.int64),
-            "delay_ms": delay_ms,
-        }
-        self._tables.extend(DeliveryRow, pl.DataFrame(columns))
-        timed_ms = delay_ms.drop_nulls().to_numpy()
+        frame = _frame(deliveries, sent_s)
+        self._tables.extend(DeliveryRow, frame)
+        timed_ms = frame["delay_ms"].drop_nulls().to_numpy()
         bins = np.log(np.maximum(timed_ms / _SHORTEST_MS, 1)) // _BIN_WIDTH
         bins = np.minimum(bins, _BINS - 1).astype(int)
         self._counts += np.bincount(bins, minlength=_BINS)
@@ -60,3 +51,19 @@ class DeliveryLog:
         bins = ranks.searchsorted(np.array([0.5, 0.95, 0.99]) * ranks[-1])
         p50, p95, p99 = self._sums_ms[bins] / self._counts[bins]
         return DelayStatistics(mean=self._sums_ms.sum() / ranks[-1], p50=p50, p95=p95, p99=p99)
+
+
+def _frame(deliveries: list[Delivery], sent_s: list[float | None]) -> pl.DataFrame:
+    times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
+    time_s = pl.Series(times_s, dtype=pl.Float64)
+    levels = pl.Series(topics, dtype=pl.String).str.split_exact("/", 4).struct
+    delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64).fill_nan(None)) * 1000
+    columns = {
+        "time_s": time_s,
+        "sender": levels[4],
+        "receiver": pl.Series(receivers, dtype=pl.String),
+        "kind": levels[2],
+        "payload_bytes": np.fromiter(map(len, payloads), np.int64),
+        "delay_ms": delay_ms,
+    }
+    return pl.DataFrame(columns)

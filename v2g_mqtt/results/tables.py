@@ -14,6 +14,7 @@ Row = tuple[Any, ...]
 REFERENCE_PREFIX = "reference_"
 
 _ROWS_PER_PART = 65_536
+_FRAMED_ROWS_PER_PART = 16_384
 _COLUMN_TYPES = {float: pl.Float64, int: pl.Int64, str: pl.String, bool: pl.Boolean}
 
 
@@ -35,6 +36,7 @@ class Tables:
         self._prefix = prefix
         self._scratch = folder / f".{prefix}parts"
         self._rows: defaultdict[type[Row], list[Row]] = defaultdict(list)
+        self._frames: defaultdict[type[Row], list[pl.DataFrame]] = defaultdict(list)
         self._parts: defaultdict[type[Row], list[Path]] = defaultdict(list)
 
     def add(self, row: Row) -> None:
@@ -45,9 +47,11 @@ class Tables:
 
     def extend(self, row_type: type[Row], frame: pl.DataFrame) -> None:
         """Add many rows at once, from a frame with the row type's columns."""
-        self._spill(row_type)
-        columns = schema(row_type)
-        self._write_part(row_type, frame.select(columns.names()).cast(columns))
+        self._frame_rows(row_type)
+        columns, frames = schema(row_type), self._frames[row_type]
+        frames.append(frame.select(columns.names()).cast(columns))
+        if sum(map(len, frames)) >= _FRAMED_ROWS_PER_PART:
+            self._spill(row_type)
 
     def read(self, row_type: type[Row]) -> pl.DataFrame:
         """Every row so far."""
@@ -57,7 +61,7 @@ class Tables:
         return pl.DataFrame(schema=schema(row_type))
 
     def close(self) -> None:
-        for row_type in list(self._rows):
+        for row_type in [*self._rows, *self._frames]:
             self._spill(row_type)
         for row_type, parts in self._parts.items():
             path = self._folder / f"{self._prefix}{table_name(row_type)}.parquet"
@@ -68,9 +72,14 @@ class Tables:
                     pl.scan_parquet(parts, glob=False).sink_parquet(path)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _spill(self, row_type: type[Row]) -> None:
+    def _frame_rows(self, row_type: type[Row]) -> None:
         if rows := self._rows.pop(row_type, None):
-            self._write_part(row_type, pl.DataFrame(rows, schema(row_type), orient="row"))
+            self._frames[row_type].append(pl.DataFrame(rows, schema(row_type), orient="row"))
+
+    def _spill(self, row_type: type[Row]) -> None:
+        self._frame_rows(row_type)
+        if frames := self._frames.pop(row_type, None):
+            self._write_part(row_type, pl.concat(frames, rechunk=True))
 
     def _write_part(self, row_type: type[Row], frame: pl.DataFrame) -> None:
         parts = self._parts[row_type]
