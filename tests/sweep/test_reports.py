@@ -72,6 +72,7 @@ def test_each_metric_has_its_figures_as_svg_and_pdf(folder):
 
 
 def test_report_draws_a_sweep_again(folder):
+    v2g("report", folder)  # Not from this process, where importing pandapower restyles matplotlib.
     page = (folder / "report.html").read_bytes()
     (folder / "report.html").unlink()
     shown = v2g("report", folder).stdout
