@@ -23,11 +23,16 @@ def assert_agrees(feeder, net, flows=None, case=0):
     voltage_pu = net.res_bus.vm_pu.dropna().sort_index()
     assert feeder.buses == tuple(voltage_pu.index)
     assert flows.voltage_pu[case] == pytest.approx(voltage_pu.to_numpy(), abs=1e-9)
-    assert flows.loss_kw[case] == pytest.approx(net.res_line.pl_mw.sum() * 1000, abs=1e-5)
+    loss_mw = net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()
+    assert flows.loss_kw[case] == pytest.approx(loss_mw * 1000, abs=1e-5)
     assert flows.substation_kw[case] == pytest.approx(net.res_ext_grid.p_mw.sum() * 1000, abs=1e-5)
     live = net.res_line[net.res_line.i_ka > 1e-9]
     current_a = flows.current_a[case]
     carrying = current_a > 1e-6
-    assert current_a[carrying] == pytest.approx(live.i_ka.to_numpy() * 1000, abs=1e-5)
+    is_line = np.array([line.transformer is None for line in feeder.lines])
+    line_kv = net.bus.vn_kv[net.line.from_bus[live.index]].to_numpy()
+    referred_a = live.i_ka.to_numpy() * 1000 * line_kv / feeder.base_kv
+    assert current_a[carrying & is_line] == pytest.approx(referred_a, abs=1e-5)
     loading = current_a / np.array([line.rating_a for line in feeder.lines])
-    assert loading[carrying] == pytest.approx(live.loading_percent.to_numpy() / 100, abs=1e-6)
+    percent = [*live.loading_percent, *(p for p in net.res_trafo.loading_percent if p > 1e-7)]
+    assert loading[carrying] == pytest.approx(np.array(percent) / 100, abs=1e-6)

@@ -1,4 +1,4 @@
-"""A balanced three-phase feeder at one voltage level. Powers are totals over the phases."""
+"""A balanced three-phase feeder. Powers are totals over the phases."""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,8 +9,17 @@ from math import inf
 from typing import NamedTuple
 
 
+class Transformer(NamedTuple):
+    """What makes a line one: an ideal transformer at its `from_bus`, and a magnetised core."""
+
+    ratio: float  # At its tap, over the ratio of its buses' nominal voltages.
+    rated_ratio: float  # Likewise at the neutral tap, which its windings are rated for.
+    shift_degrees: float
+    shunt_siemens: complex
+
+
 class Line(NamedTuple):
-    """A pi section, with half of the capacitance at each end."""
+    """A pi section, with half of the shunt at each end."""
 
     from_bus: int
     to_bus: int
@@ -19,10 +28,24 @@ class Line(NamedTuple):
     c_nf: float = 0.0
     rating_a: float = inf
     open_at: int | None = None  # The bus at an open switch; the other end still charges the line.
+    transformer: Transformer | None = None
 
     @property
     def closed_ends(self) -> tuple[int, ...]:
         return tuple(bus for bus in (self.from_bus, self.to_bus) if bus != self.open_at)
+
+    def referred(self, voltage_ratio: float) -> "Line":
+        """The same line in per unit, where the nominal voltage is so many times its own."""
+        square, transformer = voltage_ratio**2, self.transformer
+        if transformer:
+            transformer = transformer._replace(shunt_siemens=transformer.shunt_siemens / square)
+        return self._replace(
+            r_ohm=self.r_ohm * square,
+            x_ohm=self.x_ohm * square,
+            c_nf=self.c_nf / square,
+            rating_a=self.rating_a / voltage_ratio,
+            transformer=transformer,
+        )
 
 
 class BusPower(NamedTuple):
@@ -37,7 +60,7 @@ class BusPower(NamedTuple):
 class Feeder:
     """Radial or meshed. Buses keep the user's numbers, and several powers at one bus add up."""
 
-    base_kv: float  # Line to line.
+    base_kv: float  # Line to line. Every impedance and current is referred to it.
     substation_bus: int
     lines: tuple[Line, ...]
     loads: tuple[BusPower, ...]

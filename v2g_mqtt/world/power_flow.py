@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import count
+from math import pi, radians
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from v2g_mqtt.world.feeder import BusPower, Feeder
+from v2g_mqtt.world.feeder import BusPower, Feeder, Line, Transformer
 
 Floats = NDArray[np.float64]
 
@@ -17,7 +18,7 @@ _SHORT_CIRCUIT_VA = 1e30
 # The last Newton step, whose square is about the error. Rounding in short lines forbids much less.
 _TOLERANCE_PU = 1e-8
 _MAX_ITERATIONS = 30
-_OUTPUTS = {"node": ["u_pu"], "line": ["i_from", "i_to", "p_from", "p_to"]}
+_OUTPUTS = {"node": ["u_pu"], "generic_branch": ["i_from", "i_to", "p_from", "p_to"]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,8 @@ class PowerFlow:
         self._nodes = np.array([feeder.nodes[bus] for bus in feeder.buses])
         self._load_kva = self._by_bus(feeder.loads)
         self._generation_kva = self._by_bus(feeder.generation)
-        self._model = PowerGridModel(_components(feeder), feeder.frequency_hz)
+        self._rated_ratios = np.array([_transformer(line).rated_ratio for line in feeder.lines])
+        self._model = PowerGridModel(_components(feeder))
 
     def solve(
         self, load_scale: ArrayLike = 1.0, extra_kw: Mapping[int, ArrayLike] | None = None
@@ -57,7 +59,7 @@ class PowerFlow:
         if not np.isfinite(demand_kva).all():
             raise ValueError("a power flow needs finite loads")
         voltage_pu, line, converged = self._calculate(demand_kva)
-        current_a = np.maximum(line["i_from"], line["i_to"])
+        current_a = np.maximum(line["i_from"] * self._rated_ratios, line["i_to"])
         loss_kw = (line["p_from"] + line["p_to"]).sum(axis=1) / 1000
         # A source this stiff has no usable current of its own, so its power is the balance.
         substation_kw = demand_kva.real.sum(axis=1) + loss_kw
@@ -95,7 +97,7 @@ class PowerFlow:
             continue_on_batch_error=True,
             decode_error=False,
         )
-        voltage_pu, line = output["node"]["u_pu"][:, self._nodes], output["line"]
+        voltage_pu, line = output["node"]["u_pu"][:, self._nodes], output["generic_branch"]
         converged = np.isfinite(voltage_pu).all(axis=1)
         if model.batch_error is not None:
             converged[model.batch_error.failed_scenarios] = False
@@ -111,6 +113,9 @@ def _components(feeder: Feeder) -> dict[Any, Any]:
     ids = count(spare + 1)
     from_nodes = [spare if line.open_at == line.from_bus else node[line.from_bus] for line in lines]
     to_nodes = [spare if line.open_at == line.to_bus else node[line.to_bus] for line in lines]
+    transformers = [_transformer(line) for line in lines]
+    shunts_siemens = 2j * pi * feeder.frequency_hz * 1e-9 * np.array([line.c_nf for line in lines])
+    shunts_siemens += [one.shunt_siemens for one in transformers]
     return {
         "node": _table("node", range(spare + 1), u_rated=feeder.base_kv * 1000),
         "sym_load": _table(
@@ -130,8 +135,8 @@ def _components(feeder: Feeder) -> dict[Any, Any]:
             u_ref=feeder.substation_voltage_pu,
             sk=_SHORT_CIRCUIT_VA,
         ),
-        "line": _table(
-            "line",
+        "generic_branch": _table(
+            "generic_branch",
             [next(ids) for _ in lines],
             from_node=from_nodes,
             to_node=to_nodes,
@@ -139,10 +144,16 @@ def _components(feeder: Feeder) -> dict[Any, Any]:
             to_status=np.not_equal(to_nodes, spare),
             r1=[line.r_ohm for line in lines],
             x1=[line.x_ohm for line in lines],
-            c1=[line.c_nf * 1e-9 for line in lines],
-            tan1=0,
+            g1=shunts_siemens.real,
+            b1=shunts_siemens.imag,
+            k=[one.ratio for one in transformers],
+            theta=[radians(one.shift_degrees) for one in transformers],
         ),
     }
+
+
+def _transformer(line: Line) -> Transformer:
+    return line.transformer or Transformer(1.0, 1.0, 0.0, 0j)
 
 
 def _table(component: Any, ids: ArrayLike, **columns: ArrayLike) -> Any:

@@ -104,7 +104,6 @@ def test_version_1_counts_kilowatts_and_negative_generation(town, path):
 @pytest.mark.parametrize(
     ("add", "cause"),
     [
-        (lambda n: pp.create_transformer(n, 31, 3, "25 MVA 110/20 kV"), "trafo 1: transformers"),
         (lambda n: pp.create_gen(n, 7, 1, name="Mill"), r"gen 0 \('Mill'\): generators that hold"),
         (lambda n: pp.create_shunt(n, 7, 1), "shunt 0: shunts"),
         (lambda n: pp.create_storage(n, 7, 1, 1), "storage 0: storage units"),
@@ -113,6 +112,7 @@ def test_version_1_counts_kilowatts_and_negative_generation(town, path):
         (lambda n: pp.create_load(n, 7, 1, const_i_q_percent=5), r"load 7: .*\(ZIP\)"),
         (lambda n: pp.create_switch(n, 3, 7, "b", z_ohm=1), "switch 6: switches with an impedance"),
         (lambda n: pp.set_user_pf_options(n, tdpf=True), "options: tdpf"),
+        (lambda n: pp.set_user_pf_options(n, trafo_model="pi"), "options: trafo_model"),
     ],
 )
 def test_what_is_not_modelled_is_refused_by_name(town, path, add, cause):
@@ -135,7 +135,7 @@ def test_what_is_not_modelled_is_refused_by_name(town, path, add, cause):
         ("line.in_service.1", "False", "line 1: in_service is 'False', not true or false"),
         ("line.to_bus.3", 16, "line 3: closed switches bridge it"),
         ("switch.element.0", 1, "switch 0: there is no line 1 at bus 15"),
-        ("bus.vn_kv.7", 0.4, "bus 7: is at 0.4 kV and the substation at 20 kV"),
+        ("bus.vn_kv.7", 0.4, "line 1: joins bus 3 at 20 kV to bus 7 at 0.4 kV"),
         ("ext_grid.in_service.0", False, "no ext_grid is in service"),
         ("ext_grid.vm_pu.0", 20, "ext_grid 0: vm_pu is 20, outside 0.8 to 1.2"),
         ("load.scaling.1", float("nan"), "load 1: scaling has no value"),

@@ -112,13 +112,15 @@ def describe_feeder(path: Path, options: FeederInputs | None = None) -> dict[str
             feeder = options.read_feeder()
         else:
             feeder = LineTable(table, options.feeder_decimal, options.feeder_substation_bus)
+    lines = [line for line in feeder.lines if line.transformer is None]
     return {
         "kind": "feeder",
         "layout": layout,
         "base_kv": base_kv,
         "substation_bus": feeder.substation_bus,
-        "lines": len(feeder.lines),
-        "rated_lines": sum(isfinite(line.rating_a) for line in feeder.lines),
+        "lines": len(lines),
+        "transformers": len(feeder.lines) - len(lines),
+        "rated_lines": sum(isfinite(line.rating_a) for line in lines),
         "load_kw": sum(load.kw for load in feeder.loads),
         "load_kvar": sum(load.kvar for load in feeder.loads),
         "generation_kw": sum(generator.kw for generator in feeder.generation),

@@ -58,6 +58,15 @@ class Element:
             raise self.error(f"{column} is {number:g}, not a whole number from 0")
         return int(number)
 
+    def within(self, column: str, low: float, high: float, default: float | None = None) -> float:
+        if not low <= (value := self.number(column, default)) <= high:
+            raise self.error(f"{column} is {value:g}, outside {low:g} to {high:g}")
+        return value
+
+    def refuse_nonzero(self, column: str, kind: str) -> None:
+        if not self.is_empty(column) and self.number(column):
+            raise self.error(f"{kind} are not modelled; set {column} to 0")
+
     def flag(self, column: str) -> bool:
         value = self.fields.get(column)
         if value not in (True, False):

@@ -1,19 +1,19 @@
 """A pandapower network as a feeder, with the meaning that `pandapower.runpp` gives its tables."""
 
 from collections.abc import Iterator
-from math import inf
 from pathlib import Path
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.feeders import checks
+from v2g_mqtt.inputs.feeders.pandapower_branches import read_line, read_transformer
 from v2g_mqtt.inputs.feeders.pandapower_file import Element, NetFile
 from v2g_mqtt.world.feeder import BusPower, Feeder, Line
 
 # Protection relays take no part in a power flow.
-_UNDERSTOOD = ("bus", "line", "switch", "ext_grid", "load", "sgen", "protection")
+_UNDERSTOOD = ("bus", "line", "trafo", "switch", "ext_grid", "load", "sgen", "protection")
+_BRANCHES = {"l": "line", "t": "trafo"}  # By a switch's `et`.
 _KINDS = {
-    "trafo": "transformers",
-    "trafo3w": "transformers",
+    "trafo3w": "three-winding transformers",
     "gen": "generators that hold a voltage (PV buses)",
     "shunt": "shunts",
     "storage": "storage units",
@@ -21,7 +21,14 @@ _KINDS = {
     "controller": "controllers",
 }
 _ZIP_COLUMNS = [f"const_{part}{power}_percent" for part in "zi" for power in ("", "_p", "_q")]
-_OPTIONS = ("consider_line_temperature", "tdpf", "enforce_p_lims", "neglect_open_switch_branches")
+_OPTIONS = {  # Each with the one value that is modelled.
+    "consider_line_temperature": False,
+    "tdpf": False,
+    "enforce_p_lims": False,
+    "neglect_open_switch_branches": False,
+    "trafo_model": "t",
+    "trafo_loading": "current",
+}
 
 
 def read_pandapower(path: Path) -> Feeder:
@@ -38,8 +45,8 @@ def _refuse_unmodelled(net: NetFile) -> None:
                 kind = _KINDS.get(table, "elements of this kind")
                 raise element.error(f"{kind} are not modelled; remove it or take it out of service")
     options = net.options()
-    for option in _OPTIONS:
-        if options.fields.get(option):
+    for option, default in _OPTIONS.items():
+        if options.fields.get(option) not in (None, default):
             raise options.error(f"{option} is not modelled; remove it from user_pf_options")
 
 
@@ -47,33 +54,34 @@ class _Network:
     def __init__(self, net: NetFile) -> None:
         self._net = net
         self._buses = _by_index(net.elements("bus"))
-        self._lines = _by_index(net.elements("line"))
+        self._branches = {kind: _by_index(net.elements(_BRANCHES[kind])) for kind in _BRANCHES}
         self._switches = net.elements("switch")
-        checks.require_few_lines(net.path, len(self._lines))
+        checks.require_few_lines(net.path, sum(map(len, self._branches.values())))
 
     def feeder(self) -> Feeder:
         source = self._source()
         substation = self._bus(source)
-        lines, couplers = dict(self._closed_lines()), list(self._couplers())
-        links = [line.closed_ends for line in lines.values()]
+        branches, couplers = [*self._closed("l"), *self._closed("t")], list(self._couplers())
+        links = [line.closed_ends for _, line in branches]
         energised = checks.energised_buses(substation, [*links, *couplers])
-        lines = {key: line for key, line in lines.items() if line.closed_ends[0] in energised}
+        branches = [(e, line) for e, line in branches if line.closed_ends[0] in energised]
+        base_kv = min(map(self._kv, energised))
         feeder = Feeder(
-            base_kv=self._base_kv(substation, energised),
+            base_kv=base_kv,
             substation_bus=substation,
-            lines=tuple(lines.values()),
+            lines=tuple(line.referred(base_kv / self._kv(line.to_bus)) for _, line in branches),
             loads=checks.energised_powers(self._powers("load"), energised, substation),
             generation=checks.energised_powers(self._powers("sgen"), energised, substation),
-            substation_voltage_pu=_within(
-                source, "vm_pu", checks.MIN_VOLTAGE_PU, checks.MAX_VOLTAGE_PU
+            substation_voltage_pu=source.within(
+                "vm_pu", checks.MIN_VOLTAGE_PU, checks.MAX_VOLTAGE_PU
             ),
-            frequency_hz=_within(self._net.options(), "f_hz", 1, 1000, default=50),
+            frequency_hz=self._net.options().within("f_hz", 1, 1000, default=50),
             couplers=tuple(pair for pair in couplers if pair[0] in energised),
         )
-        for index, line in lines.items():
-            checks.require_sound(line, self._lines[index].place)
+        for element, line in branches:
+            checks.require_sound(line, element.place)
             if line.open_at is None and feeder.nodes[line.from_bus] == feeder.nodes[line.to_bus]:
-                raise self._lines[index].error("closed switches bridge it; take it out of service")
+                raise element.error("closed switches bridge it; take it out of service")
         return feeder
 
     def _source(self) -> Element:
@@ -81,41 +89,50 @@ class _Network:
         if not sources:
             raise InputError(f"{self._net.path}: no ext_grid is in service to be the substation")
         if len(sources) > 1:
-            raise sources[1].error("several slack buses are not modelled; keep one in service")
+            raise sources[1].error(
+                "several slack buses are not modelled; keep one in service, or save the part that"
+                " one of them feeds with pandapower.toolbox.select_subnet"
+            )
         return sources[0]
 
-    def _base_kv(self, substation: int, energised: set[int]) -> float:
-        base_kv = _within(self._buses[substation], "vn_kv", checks.MIN_KV, checks.MAX_KV)
-        for bus in sorted(energised):
-            if (kv := self._buses[bus].number("vn_kv")) != base_kv:
-                raise self._buses[bus].error(
-                    f"is at {kv:g} kV and the substation at {base_kv:g} kV;"
-                    " several voltage levels are not modelled"
-                )
-        return base_kv
+    def _closed(self, kind: str) -> Iterator[tuple[Element, Line]]:
+        """Those in service and closed at one end at least.
 
-    def _closed_lines(self) -> Iterator[tuple[int, Line]]:
-        """Those in service and closed at one end at least. A bus out of service opens its end."""
-        opened = set(self._open_line_ends())
-        for index, element in self._lines.items():
-            if element.flag("in_service"):
-                ends = self._ends(element)
-                gaps = [bus for bus in ends if (index, bus) in opened or not self._is_on(bus)]
-                if len(gaps) < 2:
-                    yield index, _line(element, *ends)._replace(open_at=next(iter(gaps), None))
+        A bus out of service opens a line's end, and takes a transformer out with it.
+        """
+        opened = set(self._open_ends(kind))
+        for index, element in self._branches[kind].items():
+            if not element.flag("in_service"):
+                continue
+            ends = self._ends(element)
+            gaps = [bus for bus in ends if (index, bus) in opened or not self._is_on(bus)]
+            if len(gaps) == 2 or (kind == "t" and not all(map(self._is_on, ends))):
+                continue
+            if kind == "t":
+                line = read_transformer(element, *ends, self._kv(ends[0]), self._kv(ends[1]))
+            else:
+                self._require_one_voltage(element, *ends)
+                line = read_line(element, *ends)
+            yield element, line._replace(open_at=next(iter(gaps), None))
 
-    def _open_line_ends(self) -> Iterator[tuple[int, int]]:
-        for switch in self._switches_to("l", closed=False):
-            line, bus = switch.whole("element"), self._bus(switch)
-            if line not in self._lines or bus not in self._ends(self._lines[line]):
-                raise switch.error(f"there is no line {line} at bus {bus}")
-            yield line, bus
+    def _open_ends(self, kind: str) -> Iterator[tuple[int, int]]:
+        branches = self._branches[kind]
+        for switch in self._switches_to(kind, closed=False):
+            index, bus = switch.whole("element"), self._bus(switch)
+            if index not in branches or bus not in self._ends(branches[index]):
+                raise switch.error(f"there is no {_BRANCHES[kind]} {index} at bus {bus}")
+            yield index, bus
+
+    def _require_one_voltage(self, link: Element, bus: int, other: int) -> None:
+        if (kv := self._kv(bus)) != (other_kv := self._kv(other)):
+            raise link.error(f"joins bus {bus} at {kv:g} kV to bus {other} at {other_kv:g} kV")
 
     def _couplers(self) -> Iterator[tuple[int, int]]:
         for switch in self._switches_to("b", closed=True):
             pair = self._bus(switch), self._bus(switch, "element")
             if all(map(self._is_on, pair)):
-                _refuse_nonzero(switch, "z_ohm", "switches with an impedance")
+                switch.refuse_nonzero("z_ohm", "switches with an impedance")
+                self._require_one_voltage(switch, *pair)
                 yield pair
 
     def _switches_to(self, kind: str, *, closed: bool) -> Iterator[Element]:
@@ -128,7 +145,7 @@ class _Network:
     def _powers(self, table: str) -> Iterator[tuple[str, BusPower]]:
         for element in self._active(table):
             for column in _ZIP_COLUMNS:
-                _refuse_nonzero(element, column, "loads that vary with voltage (ZIP)")
+                element.refuse_nonzero(column, "loads that vary with voltage (ZIP)")
             if "p_kw" in element.fields and "p_mw" not in element.fields:
                 # Version 1 counted generation as negative load.
                 columns, factor = ("p_kw", "q_kvar"), -1.0 if table == "sgen" else 1.0
@@ -143,8 +160,12 @@ class _Network:
             if element.flag("in_service") and self._is_on(self._bus(element)):
                 yield element
 
-    def _ends(self, line: Element) -> tuple[int, int]:
-        return self._bus(line, "from_bus"), self._bus(line, "to_bus")
+    def _ends(self, branch: Element) -> tuple[int, int]:
+        start, end = ("from_bus", "to_bus") if branch.table == "line" else ("hv_bus", "lv_bus")
+        return self._bus(branch, start), self._bus(branch, end)
+
+    def _kv(self, bus: int) -> float:
+        return self._buses[bus].within("vn_kv", checks.MIN_KV, checks.MAX_KV)
 
     def _bus(self, element: Element, column: str = "bus") -> int:
         if (bus := element.whole(column)) not in self._buses:
@@ -155,25 +176,6 @@ class _Network:
         return self._buses[bus].flag("in_service")
 
 
-def _line(element: Element, from_bus: int, to_bus: int) -> Line:
-    _refuse_nonzero(element, "g_us_per_km", "lines with a shunt conductance")
-    length_km, parallel = element.number("length_km"), element.whole("parallel", 1)
-    if length_km <= 0 or not parallel:
-        raise element.error("length_km and parallel must be above 0")
-    column = "imax_ka" if "imax_ka" in element.fields else "max_i_ka"
-    rating_ka = (
-        inf if element.is_empty(column) else element.number(column) * element.number("df", 1)
-    )
-    return Line(
-        from_bus,
-        to_bus,
-        r_ohm=element.number("r_ohm_per_km") * length_km / parallel,
-        x_ohm=element.number("x_ohm_per_km") * length_km / parallel,
-        c_nf=element.number("c_nf_per_km") * length_km * parallel,
-        rating_a=rating_ka * 1000 * parallel,
-    )
-
-
 def _by_index(elements: list[Element]) -> dict[int, Element]:
     indexed: dict[int, Element] = {}
     for element in elements:
@@ -181,16 +183,3 @@ def _by_index(elements: list[Element]) -> dict[int, Element]:
             raise element.error("its index is used twice, or is not a whole number")
         indexed[element.index] = element
     return indexed
-
-
-def _refuse_nonzero(element: Element, column: str, kind: str) -> None:
-    if not element.is_empty(column) and element.number(column):
-        raise element.error(f"{kind} are not modelled; set {column} to 0")
-
-
-def _within(
-    element: Element, column: str, low: float, high: float, default: float | None = None
-) -> float:
-    if not low <= (value := element.number(column, default)) <= high:
-        raise element.error(f"{column} is {value:g}, outside {low:g} to {high:g}")
-    return value
