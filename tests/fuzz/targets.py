@@ -13,14 +13,15 @@ from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.mobility import Ns2Settings, SumoSettings, open_tracks, trace_extent
 from v2g_mqtt.live.watch import known_messages
 from v2g_mqtt.mqtt.packets import Connect, Publish, Subscribe
-from v2g_mqtt.mqtt.parser import Parser, ProtocolError
+from v2g_mqtt.mqtt.parser import Parser, ProtocolError, lone_publish
 
 
 def packets(data):
     parsed = []
     with suppress(ProtocolError):
         parsed.extend(Parser().feed(data))
-    assert Parser().lone_publish(data) in (None, *parsed)
+    if (topic := Parser().lone_topic(data)) is not None:
+        assert [lone_publish(topic, data)] == parsed
     assert list(Parser().feed(b"".join(packet.encode() for packet in parsed))) == parsed
 
 

@@ -17,7 +17,6 @@ def test_gauss_markov_draws_from_each_vehicles_own_stream():
     settings = TypeAdapter(MobilitySettings).validate_python({"model": "gauss-markov"})
     alone = GaussMarkov(settings, Area(), Streams(1).python("mobility/ev2"))
     assert states(tracks(settings, 3)[2], 0, 60) == states(alone, 0, 60)
-    assert trace_extent(settings) is None
 
 
 def test_tracks_opened_twice_are_independent(tmp_path):

@@ -89,7 +89,7 @@ def _describe(reading: Reading) -> Facts:
         "date_order": reading.date_order,
         **figures,
         "skipped": len(reading.skipped),
-        "skipped_rows": [row._asdict() for row in reading.skipped],
+        "skipped_rows": [{"line": row.line, "reason": row.reason} for row in reading.skipped],
         "notes": reading.notes,
     }
 

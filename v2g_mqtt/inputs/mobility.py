@@ -44,12 +44,8 @@ def open_tracks(
     return [TraceTrack(trace.route(vehicle, offset)) for vehicle in trace.vehicles[: len(names)]]
 
 
-def trace_extent(settings: MobilitySettings) -> tuple[Area, int] | None:
+def trace_extent(settings: TraceSettings) -> tuple[Area, int]:
     """The smallest area of whole metres that holds the trace, and its number of vehicles."""
-    return None if isinstance(settings, GaussMarkovSettings) else _extent(settings)
-
-
-def _extent(settings: TraceSettings) -> tuple[Area, int]:
     trace = _load(settings)
     width_m, height_m = (max(1, ceil(axis.span_m)) for axis in (trace.x, trace.y))
     try:
@@ -62,7 +58,7 @@ def _extent(settings: TraceSettings) -> tuple[Area, int]:
 
 
 def _require_fit(settings: TraceSettings, area: Area, fleet_size: int) -> None:
-    needed, vehicles = _extent(settings)
+    needed, vehicles = trace_extent(settings)
     fixes = {
         f"fleet.vehicles={vehicles}": fleet_size > vehicles,
         f"area.width_m={needed.width_m:.0f}": needed.width_m > area.width_m,

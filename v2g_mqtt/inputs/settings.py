@@ -44,6 +44,8 @@ Zone = Annotated[str, AfterValidator(require_zone)]
 Name = Annotated[str, BeforeValidator(_as_text)]
 PowerUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
 
+_SERIES: tuple[Kind, ...] = ("prices", "load", "solar")
+
 
 class SessionColumns(Settings):
     """The names of the columns that are not recognised."""
@@ -82,6 +84,14 @@ class FileInputs(Settings):
         options = {name: values.get(f"{kind}_{name}") for name in Source.__annotations__}
         given = {name: value for name, value in options.items() if value is not None}
         return Source(kind, Path(values[kind]), **given)
+
+    def series_warnings(self, span_s: float) -> list[str]:
+        """For `Scheme.warnings`: what was skipped, filled in or repeated, to last `span_s`."""
+        from v2g_mqtt.inputs.records.resampling import warnings
+        from v2g_mqtt.inputs.records.series import read_series
+
+        sources = filter(None, map(self.source, _SERIES))
+        return [warning for source in sources for warning in warnings(read_series(source), span_s)]
 
     def _steps(self, kind: Kind, step_s: float, steps: int) -> "NDArray[np.float64] | None":
         if (source := self.source(kind)) is None:

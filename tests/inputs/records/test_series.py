@@ -149,3 +149,45 @@ def test_what_would_be_a_guess_is_refused(tmp_path, header, rows, options, messa
 def test_a_series_that_runs_through_midnight_tells_its_date_order(tmp_path):
     rows = [f"0{1 + hour // 24}/02/2024 {hour % 24}:00,{hour}" for hour in range(48)]
     assert load(tmp_path, rows, day="2024-02-02")[0] == 24
+
+
+def test_a_run_is_warned_of_what_was_skipped_filled_and_repeated_within_its_span(tmp_path):
+    rows = [f"2024-05-01 {hour:02}:00,{'n/a' if hour in (5, 9) else hour}" for hour in range(24)]
+    warnings = inputs("load", write(tmp_path, "\n".join(["time,load (kW)", *rows]))).series_warnings
+    skipped = (
+        "data.csv: 2 of 24 rows were skipped (line 7: the value is missing);"
+        " v2g inspect lists them."
+    )
+    filled = (
+        "data.csv: there is no value from 2024-05-01 05:00 to 2024-05-01 06:00, so that of line 6"
+        " holds through the gap"
+    )
+    assert warnings(5 * 3600) == []
+    first = skipped.replace(
+        "2 of 24 rows were skipped", "1 of 24 rows were skipped where the run needs them"
+    )
+    assert warnings(5 * 3600 + 1) == [first, f"{filled}."]
+    assert warnings(24 * 3600) == [skipped, f"{filled} (the first of 2 in the run)."]
+    assert warnings(25 * 3600)[2:] == [
+        "data.csv: the values end at 2024-05-02 00:00, and the run needs more, so the last 24 hours"
+        " repeat."
+    ]
+
+
+def test_a_skipped_row_of_an_earlier_day_counts_only_if_it_chose_the_day(tmp_path):
+    rows = [f"2024-05-0{1 + hour // 24} {hour % 24}:00,{hour or ''}" for hour in range(48)]
+    path = write(tmp_path, "\n".join(["time,load (kW)", *rows]))
+    assert inputs("load", path, day="2024-05-02").series_warnings(86_400) == []
+    (warning,) = inputs("load", path).series_warnings(86_400)
+    assert "(line 2: the value is missing)" in warning
+
+
+@pytest.mark.parametrize("name", ["Time UTC+1", "Time GMT+01:00", "Time (UTC+1)"])
+def test_an_offset_in_the_header_counts_with_or_without_brackets(tmp_path, name):
+    rows = [f"2024-05-0{1 + hour // 24} {hour % 24}:00,{hour}" for hour in range(48)]
+    options = {"zone": "UTC", "day": "2024-05-01", "columns": {"start": name}}
+    assert load(tmp_path, rows, steps=2, header=f"{name},load (kW)", **options) == [1, 2]
+
+
+def test_a_minus_may_follow_its_number(tmp_path):
+    assert load(tmp_path, ["00:00,1.5-", "12:00,2"], 43_200, 2) == [-1.5, 2]

@@ -172,6 +172,7 @@ def test_a_price_file_replaces_the_assumed_prices(tmp_path):
     file.write_text("\n".join(["start,Price (EUR/MWh)", *rows]))
     result = run(tmp_path, "pricing", {**IDEAL, "fleet.vehicles": 2, "inputs.prices": str(file)})
     assert result.table(IntervalRow)["supplier_price"].to_list() == pytest.approx(range(-6, 18, 2))
+    assert result.summary.warnings == []
     assert_on_plan(result)
     with pytest.raises(InputError, match="supplier_prices has no effect"):
         load_scenario("pricing", {**SMALL, "inputs.prices": str(file)})

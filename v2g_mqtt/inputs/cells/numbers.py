@@ -50,4 +50,6 @@ def _fitting_marks(text: str) -> list[DecimalMark]:
 
 def _plain(cell: str) -> str:
     text = cell.translate(_TYPOGRAPHY).strip().removeprefix("'")
-    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text  # Accounts write both for a minus.

@@ -47,6 +47,7 @@ _SEASONAL = {
 }
 _REGIONS = {"CET": "CET/CEST", "MEZ": "MEZ/MESZ", "EET": "EET/EEST", "WET": "WET/WEST"}
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d)(?::?([0-5]\d))?")
+_BARE_UTC = re.compile(r"(?:utc|gmt) ?([-+]\d\d?(?::?\d\d)?)?", re.IGNORECASE)
 
 
 @lru_cache(maxsize=256)
@@ -70,11 +71,12 @@ def find_region(name: str) -> tzinfo | None:
 
 
 def zone_in_name(name: str) -> tzinfo | None:
-    """The zone in a column's name, as in `MTU (CET/CEST)` or `start_utc`."""
+    """The zone in a column's name, as in `MTU (CET/CEST)`, `start_utc` or `Time GMT+1`."""
     for bracketed in re.findall(r"[(\[]([^()\[\]]*)", name):
         if zone := find_region(bracketed):
             return zone
-    return UTC if re.search("utc|gmt", name, re.IGNORECASE) else None
+    bare = _BARE_UTC.search(name)
+    return find_zone(bare[1] or "UTC") if bare else None
 
 
 def common_zone(zones: Iterable[tzinfo]) -> tzinfo | None:

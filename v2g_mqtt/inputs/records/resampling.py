@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from itertools import pairwise
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,26 @@ def resample(series: Series, step_s: float, steps: int) -> NDArray[np.float64]:
     return means
 
 
+def warnings(series: Series, span_s: float) -> list[str]:
+    """Sentences on where `resample`, over this span, departs from the file."""
+    name, last = series.reading.source.path.name, series.intervals[-1]
+    from_s, _ = _bounds_s(series, chosen_day(series))
+    # Where no day is set, a row that was skipped earlier may have put the run off to this one.
+    found = series.reading.warnings(from_s if series.reading.source.day else -inf, from_s + span_s)
+    if filled := list(_gaps_within(series, from_s, from_s + span_s)):
+        others = f" (the first of {len(filled):,} in the run)" * (len(filled) > 1)
+        found.append(
+            f"{name}: there is {filled[0]}, so that of line {filled[0].before.line} holds through"
+            f" the gap{others}"
+        )
+    if from_s + span_s > last.end_s + 1e-3:
+        found.append(
+            f"{name}: the values end at {_clock(last.end_s, last)}, and the run needs more, so"
+            " the last 24 hours repeat"
+        )
+    return [f"{warning}." for warning in found]
+
+
 def chosen_day(series: Series) -> date:
     """The day that is set, or else the first that has no gap, or else the first."""
     if day := series.reading.source.day:
@@ -95,9 +116,12 @@ def _require_cover(series: Series, day: date, from_s: float, to_s: float, day_en
 
 
 def _first_hole(series: Series, from_s: float, to_s: float) -> Gap | None:
+    return next((gap for gap in _gaps_within(series, from_s, to_s) if not gap.is_bridged), None)
+
+
+def _gaps_within(series: Series, from_s: float, to_s: float) -> Iterator[Gap]:
     near = series.intervals[_index_at(series, from_s) : _index_at(series, to_s) + 2]
-    holes = (gap for gap in gaps(near) if not gap.is_bridged and gap.before.end_s < to_s)
-    return next(holes, None)
+    return (gap for gap in gaps(near) if gap.before.end_s < to_s)
 
 
 def _bounds_s(series: Series, day: date) -> tuple[float, float]:

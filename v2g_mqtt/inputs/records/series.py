@@ -71,15 +71,15 @@ def series_in(reading: Reading) -> Series:
     intervals = []
     for slot, length_s in zip(slots, _lengths_s(slots), strict=True):
         (line, cells), number = rows[slot.row], numbers[slot.row]
+        start_s = slot.start_s - (0 if starts else length_s)
         if number is None or abs(number) > MAX_MAGNITUDE:
             reason = unreadable("value", cells[column], f"a number within ±{MAX_MAGNITUDE:g}")
-            reading.skipped.append(Skipped(line, str(reason)))
+            reading.skipped.append(Skipped(line, str(reason), start_s))
             continue
-        start_s = slot.start_s - (0 if starts else length_s)
         start = timeline.local(datetime.fromtimestamp(start_s, slot.start.tzinfo))
         value = number * _scale(reading.unit, length_s)
         intervals.append(Interval(line, start, start_s, start_s + length_s, value))
-    reading.skipped.sort()
+    reading.skipped.sort(key=lambda row: row.line)
     reading.require_some(len(intervals))
     _refuse_overlap(reading, intervals)
     return Series(reading, intervals)
@@ -102,7 +102,7 @@ def _slots(
             length_s = _stated_length_s(timeline, row, start) if has_ends else None
             slots.append(_Slot(start.timestamp(), row, start, length_s))
         except RowError as error:
-            reading.skipped.append(Skipped(rows[row].line, str(error)))
+            reading.skipped.append(Skipped(rows[row].line, str(error), start.timestamp()))
     return sorted(slots)
 
 
@@ -149,7 +149,7 @@ def _distinct(reading: Reading, slots: list[_Slot], numbers: list[float | None])
             if numbers[other.row] not in (None, numbers[first.row]):
                 raise _clash(reading, rows[first.row].line, rows[other.row].line)
             reason = f"it repeats the time of line {rows[first.row].line}"
-            reading.skipped.append(Skipped(rows[other.row].line, reason))
+            reading.skipped.append(Skipped(rows[other.row].line, reason, other.start_s))
     return kept
 
 

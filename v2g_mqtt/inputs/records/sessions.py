@@ -185,7 +185,7 @@ def _require_most(reading: Reading) -> None:
     """If most rows fail, the fault lies in how they are read, and the rest cannot be trusted."""
     skipped, rows = reading.skipped, reading.table.rows
     if len(skipped) * 2 > len(rows):
-        line, reason = skipped[0]
+        line, reason, _ = skipped[0]
         cause = (
             f"{reason}; {len(skipped):,} of {len(rows):,} rows cannot be used, which is too many"
         )

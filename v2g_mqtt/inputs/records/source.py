@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache, wraps
+from math import inf
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeVar
 
@@ -42,6 +43,7 @@ class Source:
 class Skipped(NamedTuple):
     line: int
     reason: str
+    at_s: float | None = None  # Unix time, if it is a series' row and has one.
 
 
 class RowError(Exception):
@@ -90,18 +92,21 @@ class Reading:
     def numbers(self, column: int) -> list[float | None]:
         return self.table.numbers(column, self.source.decimal, self.source.key("decimal"))
 
-    def warnings(self) -> list[str]:
-        if not self.skipped:
+    def warnings(self, from_s: float = -inf, to_s: float = inf) -> list[str]:
+        """On the skipped rows, but for those that are known to lie outside this span."""
+        skipped = [row for row in self.skipped if row.at_s is None or from_s <= row.at_s < to_s]
+        if not skipped:
             return []
-        line, reason = self.skipped[0]
+        line, reason, _ = skipped[0]
+        where = " where the run needs them" if skipped != self.skipped else ""
         return [
-            f"{self.source.path.name}: {len(self.skipped):,} of {len(self.table.rows):,} rows were"
-            f" skipped (line {line}: {reason}); v2g inspect lists them"
+            f"{self.source.path.name}: {len(skipped):,} of {len(self.table.rows):,} rows were"
+            f" skipped{where} (line {line}: {reason}); v2g inspect lists them"
         ]
 
     def require_some(self, used: int) -> None:
         if not used:
-            line, reason = self.skipped[0]
+            line, reason, _ = self.skipped[0]
             raise self.table.error(line, f"{reason}, and no other row can be used either")
 
 

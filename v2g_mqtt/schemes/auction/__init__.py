@@ -39,6 +39,7 @@ class Auction(Scheme[AuctionScenario]):
 
     @cached_property
     def _town(self) -> Town:
+        self.warnings += self.scenario.inputs.series_warnings(self.duration_s)
         return draw_town(self.scenario, self.streams)
 
     def solve(self, tables: Tables) -> dict[str, float]:

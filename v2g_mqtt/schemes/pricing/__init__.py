@@ -28,6 +28,7 @@ class Pricing(Scheme[PricingScenario]):
 
     def __init__(self, scenario: PricingScenario) -> None:
         super().__init__(scenario)
+        self.warnings += scenario.inputs.series_warnings(self.duration_s)
         if scenario.pricing.initial_kwh and scenario.pricing.policy != "baseline":
             self.warnings.append(
                 "pricing.initial_kwh costs nothing, and the baseline cannot sell it,"
