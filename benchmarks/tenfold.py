@@ -2,8 +2,9 @@
 
     python -m benchmarks.tenfold [SCHEME]...
 
-The bus's CPU time stands beside its messages, and the reference's beside the fleet. `parking` grows
-its lots and feeder too, and plays `fcfs`: `benchmarks/parking_speed.py` has its optimiser's growth.
+The bus's CPU time includes what the actors compute, also in turns that send nothing. So it stands
+beside both the messages and the fleet. `parking` grows its lots and feeder too, and plays `fcfs`:
+`benchmarks.parking_speed` has its optimiser's growth.
 """
 
 import sys
@@ -12,14 +13,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 from typing import Any
-from unittest.mock import patch
 
-from benchmarks.parking_speed import stronger
+from benchmarks.parking_speed import larger_lots, stronger
 from benchmarks.speed import in_a_process, peak_mb
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import record_run
-from v2g_mqtt.inputs.feeders import FeederInputs
 
 SCHEMES = ("roaming", "trading", "auction", "pricing", "parking")
 
@@ -30,13 +29,7 @@ def changes_for(name: str, scale: int) -> dict[str, Any]:
     if name == "auction":
         changes["auction.aggregators"] = scale * shipped.auction.aggregators
     if name == "parking":
-        lots = shipped.parking.lots
-        changes |= {
-            "parking.lots": [lot.model_dump() | {"chargers": scale * lot.chargers} for lot in lots],
-            "parking.line_rating_a": scale * shipped.parking.line_rating_a,
-            "parking.policy": "fcfs",
-            "parking.compare": [],
-        }
+        changes |= larger_lots(scale)
     return changes
 
 
@@ -55,20 +48,21 @@ def measure(name: str, scale: int) -> str:
         marks_s.append(process_time())
         return nullcontext(play)
 
-    with (
-        TemporaryDirectory() as folder,
-        patch.object(FeederInputs, "read_feeder", return_value=stronger(scale)),
-    ):
+    with TemporaryDirectory() as folder, stronger(scale):
         messages = record_run(scenario, Path(folder), prepare, False).summary.network.delivered
     solve_s, bus_s = marks_s[1] - marks_s[0], marks_s[2] - marks_s[1]
+    vehicles = scenario.fleet.vehicles
     return (
-        f"| `{name}` | {scenario.fleet.vehicles:,} | {messages:,} | {bus_s:.1f}"
-        f" | {1e6 * bus_s / messages:.0f} | {solve_s:.2f} | {peak_mb():.0f} |"
+        f"| `{name}` | {vehicles:,} | {messages:,} | {bus_s:.1f} | {1e6 * bus_s / messages:.0f}"
+        f" | {1e3 * bus_s / vehicles:.1f} | {solve_s:.2f} | {peak_mb():.0f} |"
     )
 
 
 if __name__ == "__main__":
-    print("| Scheme | Vehicles | Messages | Bus (s) | µs a message | Reference (s) | Peak MB |")
+    print(
+        "| Scheme | Vehicles | Messages | Bus (s) | µs a message | ms a vehicle | Reference (s)"
+        " | Peak MB |"
+    )
     for name in sys.argv[1:] or SCHEMES:
         for scale in (1, 10):
             print(in_a_process(measure, name, scale), flush=True)

@@ -10,7 +10,7 @@ from v2g_mqtt.actors.metering import Meter, Setpoint
 from v2g_mqtt.bus.message import codec_for
 from v2g_mqtt.bus.topics import topic
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.schemes.parking.actors import Aggregator, Controller
+from v2g_mqtt.schemes.parking.actors import Aggregator, Controller, ParkingVehicle
 from v2g_mqtt.schemes.parking.ledger import Ledger
 from v2g_mqtt.schemes.parking.messages import (
     Allotment,
@@ -23,8 +23,11 @@ from v2g_mqtt.schemes.parking.messages import (
 )
 from v2g_mqtt.schemes.parking.model.forecast import GammaStays, Queue
 from v2g_mqtt.schemes.parking.planner import Planner
-from v2g_mqtt.schemes.parking.records import StepRow
-from v2g_mqtt.schemes.parking.site import build_grid, build_hardware
+from v2g_mqtt.schemes.parking.records import StayRow, StepRow
+from v2g_mqtt.schemes.parking.site import CarPark, build_grid, build_hardware
+from v2g_mqtt.schemes.parking.visits import Visit
+from v2g_mqtt.world.battery import Battery
+from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 
@@ -149,3 +152,21 @@ def test_the_peak_moves_up_with_what_was_decided():
 def test_a_request_fits_in_256_bytes():
     payload = codec_for(Request).encode(Request(2**53, 0.1, 0.1, 0.1, 0.1))
     assert len(payload) + len(topic("s" * 24, Request.kind, "a" * 24, "v" * 24)) + 7 <= 256
+
+
+def test_vehicles_pass_a_bay_while_a_real_vehicle_stands_in_it(tmp_path):
+    car_park, plugged = CarPark(HERE, 2, HARDWARE), []
+    real = car_park.stations[0].plug("ev-9", Battery(30, 10))
+    for bay, station in enumerate(car_park.stations):
+        station.on_plug = lambda cable, bay=bay: plugged.append((cable.vehicle, bay))
+
+    def actors(stage):
+        stage.clock.call_at(25, lambda cable: cable.station.unplug(cable, 25), real)
+        for number in (1, 2, 3):
+            visit = Visit(f"ev-{number}", 0, 10.0 * number, 100.0, Request(1, 100, 30, 10, 20))
+            car = Car(Fixed(HERE), visit.battery(HARDWARE.curve))
+            yield ParkingVehicle(stage, visit, car, car_park, "aggregator-1", "fcfs")
+
+    _, tables = play(tmp_path, actors)
+    assert plugged == [("ev-1", 1), ("ev-3", 0)]
+    assert tables.read(StayRow).filter(admitted=False)["vehicle"].to_list() == ["ev-2"]

@@ -1,4 +1,5 @@
 import random
+from contextlib import nullcontext
 
 import polars as pl
 import pytest
@@ -6,6 +7,10 @@ import pytest
 from tests.schemes.parking.cases import EVENING
 from tests.support import MESH, delay, fault, run, solve
 from v2g_mqtt.actors.books import MeterRow
+from v2g_mqtt.emulation.emulator import Emulator
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.emulation.running import record_run
+from v2g_mqtt.schemes.parking.planner import Planner
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, StayRow, StepRow
 
 POLICIES = ["uncoordinated", "fcfs", "charge", "v2v", "v2g"]
@@ -29,6 +34,20 @@ def test_the_ideal_link_gives_the_reference_and_only_uncoordinated_violates(tmp_
     assert result.summary.network.late == result.summary.network.malformed == 0
     so_far = result.table(MeterRow).select(pl.col("energy_kwh").cum_sum().over("vehicle"))
     assert so_far["energy_kwh"].min() >= 0
+
+
+def test_the_reference_plans_on_the_same_digits_as_the_ideal_link(tmp_path, monkeypatch):
+    """Over a whole day, one last digit is enough to tip the choice among equal plans."""
+    heard, decide = [], Planner.decide
+
+    def listen(planner, period, forecasts):
+        heard.append(forecasts)
+        return decide(planner, period, forecasts)
+
+    monkeypatch.setattr(Planner, "decide", listen)
+    run(tmp_path, "parking", FCFS)
+    assert len(heard) == 2 * 23
+    assert heard[:23] == heard[23:]
 
 
 def test_chargers_draw_what_was_planned(tmp_path):
@@ -56,6 +75,38 @@ def test_the_metrics_follow_their_equations(tmp_path):
     assert (peak["regular_kw"], peak["idle_loss_kw"]) == pytest.approx((3715, 202.677), abs=1e-3)
     highest_kw = max(p["regular_kw"] + p["lots_kw"] for p in periods)
     assert metrics["peak_cost"] == pytest.approx(3 * (highest_kw - 3715))
+
+
+def stopped(folder, at_s):
+    def prepare(scheme, tables):
+        emulator = Emulator(scheme, tables)
+        emulator.clock.call_at(at_s, Emulator.stop, emulator)
+        return nullcontext(emulator.run)
+
+    return record_run(load_scenario("parking", FCFS), folder, prepare, report=False)
+
+
+def test_a_stopped_run_is_judged_on_the_periods_that_had_ended(tmp_path):
+    result = stopped(tmp_path, 6.5 * 600)
+    metrics, ended = result.summary.metrics, result.reference(PeriodRow).head(6)
+    assert result.table(PeriodRow)["lots_kw"].to_list() == pytest.approx(ended["lots_kw"].to_list())
+    assert result.table(LotRow)["time_s"].max() == 5 * 600
+    assert metrics["loss_cost"] == pytest.approx(ended["loss_kw"].dot(ended["price_per_kwh"]) / 6)
+    assert ended["regular_kw"].max() < 3700  # The charge is still on what exceeds the day's peak.
+    highest_kw = (ended["regular_kw"] + ended["lots_kw"]).max()
+    assert metrics["peak_cost"] == pytest.approx(3 * (highest_kw - 3715))
+
+
+def test_a_run_stopped_in_its_first_period_says_nothing_of_the_feeder(tmp_path):
+    summary = stopped(tmp_path, 599).summary
+    assert set(summary.reference) - set(summary.metrics) == {
+        "min_voltage_pu",
+        "max_loading",
+        "violations",
+        "loss_cost",
+        "added_loss_cost",
+        "peak_cost",
+    }
 
 
 def test_delay_costs_success_gradually(tmp_path):

@@ -131,6 +131,25 @@ def test_both_stages_agree_with_a_nonlinear_solve(vehicles, unit, rating_a, peak
     assert amps.max() <= rating_a
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fresh_start_gives_the_same_energies_and_cost(seed):
+    random, (grid, hardware) = np.random.default_rng(seed), site(charger_kw=22, margin_kw=0)
+    vehicles = [
+        (random.integers(2), random.uniform(0.1, 2), 30, 10, 10, random.uniform(10, 30))
+        for _ in range(15)
+    ]
+    case, results = step(vehicles, 12, cohorts=[(0, 2, 8, 3, 15)], period=6), []
+    oracle = Nonlinear(case, grid, "charge", 300)
+    for afresh in (False, True):
+        stages = Stages(case, grid, hardware)
+        stages.maximise_energy("charge")
+        gain_kwh, lots_kw = stages.minimise_cost(afresh=afresh)
+        over_peak_kw = (3715 * oracle.share + lots_kw.sum(axis=1)).max() - 3715
+        added_cost = oracle.cost(lots_kw, over_peak_kw) - oracle.cost(0 * lots_kw, 0)
+        results.append([added_cost, *gain_kwh.sum(axis=1)])
+    assert results[1] == pytest.approx(results[0], rel=1e-4)
+
+
 def test_discharge_serves_urgent_vehicles_and_only_v2g_exports():
     grid, hardware = site(**BIG)
     case = step(

@@ -40,7 +40,10 @@ class Parking(Scheme[ParkingScenario]):
             scenario, self._hardware, random, self.warnings.append
         )
         self._grid = build_grid(scenario)
+        span_s = max(86_400, 3600 * self._settings.start_h + self._settings.end_s)
+        self.warnings += scenario.inputs.series_warnings(span_s)
         self._lot_of: dict[str, int] = {}  # By charger.
+        self._aggregators: list[Aggregator] = []
 
     @property
     def duration_s(self) -> float:
@@ -68,7 +71,9 @@ class Parking(Scheme[ParkingScenario]):
             stations = enumerate(lots[lot].stations, len(self._lot_of) + 1)
             chargers = {f"charger-{number}": station for number, station in stations}
             self._lot_of |= dict.fromkeys(chargers, lot)
-            yield Aggregator(stage, names[lot], lots[lot].place, chargers, ledger)
+            aggregator = Aggregator(stage, names[lot], lots[lot].place, chargers, ledger)
+            self._aggregators.append(aggregator)
+            yield aggregator
             for name, station in chargers.items():
                 yield WirelessCharger(stage, name, station, names[lot], settings.safe_power_kw)
         for visit in self._visits:
@@ -79,7 +84,8 @@ class Parking(Scheme[ParkingScenario]):
 
     def measure(self, tables: Tables) -> dict[str, float]:
         draws = Draws.metered(tables.read(MeterRow), self._lot_of, self._settings)
-        check_feeder(draws, self._grid, self._settings.policy, tables)
+        closed_s = max(aggregator.closed_s for aggregator in self._aggregators)
+        check_feeder(draws, self._grid, self._settings.policy, tables, closed_s)
         return self._measure(tables)
 
     def _planner(self, policy: Policy) -> Planner:
@@ -92,7 +98,5 @@ class Parking(Scheme[ParkingScenario]):
         ]
 
     def _measure(self, tables: Tables) -> dict[str, float]:
-        settings = self._settings
-        return measure(
-            tables.read, settings.policy, settings.period_min, settings.peak_price_per_kw
-        )
+        regular_peak_kw = float(self._grid.regular_kw.max())
+        return measure(tables.read, self._settings.policy, self._settings, regular_peak_kw)

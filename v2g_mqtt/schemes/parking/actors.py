@@ -94,6 +94,7 @@ class Aggregator(Operator):
         super().__init__(stage, name, Fixed(place), chargers)
         self._ledger = ledger
         self._settings = ledger.settings
+        self.closed_s = 0.0
         self._answered = {Poll.code: 0, UnifiedHorizon.code: 0, Decision.code: 0}
         self.bus.on(Request, self._on_request)
         self.bus.on(Poll, self._on_poll, only_from=CONTROLLER, broadcast=True)
@@ -106,6 +107,9 @@ class Aggregator(Operator):
         for period in range(1, settings.periods):
             await act(period)
         await self.sleep_until(settings.end_s)
+
+    def close(self) -> None:
+        self.closed_s = self.now_s
 
     async def _decide_alone(self, period: int) -> None:
         await self.sleep_until(self._settings.poll_s(period))
@@ -184,10 +188,9 @@ class ParkingVehicle(Vehicle):
     async def run(self) -> None:
         visit, battery = self._visit, self.car.battery
         await self.sleep_until(visit.arrives_s)
-        if (bay := self._car_park.take()) is None:
+        if (bay := self._park()) is None:
             self.record(visit.row(self._policy, self.now_s, None))
             return
-        self.plug_in(self._car_park.stations[bay])
         self.bus.send(visit.request, self._aggregator)
         await self.sleep_until(visit.leaves_s)
         self.unplug()
@@ -195,3 +198,12 @@ class ParkingVehicle(Vehicle):
         kept = battery.stored_kwh >= battery.initial_kwh - TOLERANCE
         self.books.check("arrival charge", kept, f"{self.name} left with less than it came with")
         self.record(visit.row(self._policy, self.now_s, battery))
+
+    def _park(self) -> int | None:
+        """Plug in at the first free bay. A real vehicle may stand in one that it never took."""
+        car_park, occupied = self._car_park, []
+        while (bay := car_park.take()) is not None and not self.plug_in(car_park.stations[bay]):
+            occupied.append(bay)
+        for passed in occupied:
+            car_park.vacate(passed)
+        return bay

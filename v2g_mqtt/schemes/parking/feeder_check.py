@@ -1,7 +1,7 @@
 """The feeder is judged by AC power flow on each lot's metered mean power in each period."""
 
 from collections.abc import Mapping
-from math import ceil
+from math import ceil, inf
 from typing import Self
 
 import numpy as np
@@ -53,9 +53,15 @@ class Draws:
         self.energy_kwh[first:last, lot] += energy_kwh * np.diff(done, prepend=0)
 
 
-def check_feeder(draws: Draws, grid: Grid, policy: str, tables: Tables) -> None:
-    """Write the periods' rows, and for the scenario's own policy those of each lot and bus."""
+def check_feeder(
+    draws: Draws, grid: Grid, policy: str, tables: Tables, until_s: float = inf
+) -> None:
+    """Write the periods' rows, and for the scenario's own policy those of each lot and bus.
+
+    A run that was stopped has only the periods that had ended by `until_s`.
+    """
     settings, feeder = draws.settings, grid.power_flow.feeder
+    ended = pl.col("time_s") + settings.period_s <= until_s
     periods = np.arange(settings.periods)
     time_s, lots_kw = periods * settings.period_s, draws.energy_kwh * 3600 / settings.period_s
     flows = grid.flows(periods, lots_kw)
@@ -77,15 +83,15 @@ def check_feeder(draws: Draws, grid: Grid, policy: str, tables: Tables) -> None:
         "max_loading": np.nan_to_num(flows.current_a / grid.ratings_a).max(axis=1, initial=0),
         "violated": ~(grid.excess(flows) <= ROUNDING).all(axis=1),
     }
-    tables.extend(PeriodRow, pl.DataFrame(columns))
+    tables.extend(PeriodRow, pl.DataFrame(columns).filter(ended))
     if policy != settings.policy:
         return
     for lot, bus in enumerate(grid.lot_buses):
         lot_columns = {"time_s": time_s, "lot": lot + 1, "bus": bus, "power_kw": lots_kw[:, lot]}
-        tables.extend(LotRow, pl.DataFrame(lot_columns))
+        tables.extend(LotRow, pl.DataFrame(lot_columns).filter(ended))
     bus_columns = {
         "time_s": time_s.repeat(len(feeder.buses)),
         "bus": np.tile(feeder.buses, len(periods)),
         "voltage_pu": voltage_pu.ravel(),
     }
-    tables.extend(VoltageRow, pl.DataFrame(bus_columns))
+    tables.extend(VoltageRow, pl.DataFrame(bus_columns).filter(ended))

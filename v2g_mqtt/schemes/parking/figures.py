@@ -28,6 +28,7 @@ from v2g_mqtt.results.traffic_figures import shade_faults
 from v2g_mqtt.schemes.measuring import Read
 from v2g_mqtt.schemes.parking.metrics import measure, served
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, VoltageRow
+from v2g_mqtt.schemes.parking.settings import ParkingSettings
 
 _POLICIES = {
     "uncoordinated": ("Uncoordinated", ORANGE),
@@ -46,22 +47,27 @@ class _Day:
     """One policy's day, from the run or from the reference."""
 
     def __init__(self, run: Run, policy: str, *, own: bool) -> None:
-        settings = run.settings["parking"]
+        settings = ParkingSettings.model_validate(run.settings["parking"])
         read: Read = run.table if own else run.reference
         self.label, self.colour = _POLICIES[policy]
         self.width = 2.2 if own else 1.1
         if own:
             self.colour = BLUE
             self.label += ", this run" if run.emulated else ""
-        elif policy == settings["policy"]:
+        elif policy == settings.policy:
             self.label, self.colour = f"{self.label}, reference", INK
         self.policy = policy
         self.periods = read(PeriodRow).filter(policy=policy)
         self.served = served(read, policy)
-        self.metrics = measure(read, policy, settings["period_min"], settings["peak_price_per_kw"])
+        regular_peak_kw = max(run.reference(PeriodRow)["regular_kw"])
+        self.metrics = measure(read, policy, settings, regular_peak_kw)
+        self.edges_h = _edges_h(run)[: len(self.periods) + 1]
+        self.whole = len(self.periods) == settings.periods  # Or else the run was stopped.
 
 
 def panels(run: Run) -> Iterator[Panel]:
+    if run.table(PeriodRow).is_empty():  # It was stopped in its first period.
+        return
     settings = run.settings["parking"]
     solved = {*settings["compare"], settings["policy"]}
     if not run.emulated:
@@ -71,9 +77,9 @@ def panels(run: Run) -> Iterator[Panel]:
     yield _costs(days)
     yield _loads(run, days)
     yield _lowest_voltage(run, days)
-    yield _voltage_profile(run)
+    yield _voltage_profile(run, days[-1])
     yield _success(run, days)
-    yield _lots(run)
+    yield _lots(run, days[-1])
     yield _bands(days)
 
 
@@ -81,8 +87,8 @@ def _costs(days: list[_Day]) -> Panel:
     baseline = next((day.metrics for day in days if day.policy == "uncoordinated"), {})
 
     def saved(day: _Day, cost: str) -> float | None:
-        whole = baseline.get(cost, 0)
-        return round(100 * (1 - day.metrics[cost] / whole), 1) if whole > 0 else None
+        total = baseline.get(cost, 0)
+        return round(100 * (1 - day.metrics[cost] / total), 1) if total > 0 and day.whole else None
 
     rows = [
         {
@@ -122,13 +128,13 @@ def _bands(days: list[_Day]) -> Panel:
 
 def _loads(run: Run, days: list[_Day]) -> Panel:
     figure, (total, lots) = new_figure(1, 2, wide=True, height_in=4.3)
-    periods, edges_h = days[-1].periods, _edges_h(run)
+    periods, edges_h = days[0].periods, days[0].edges_h
     total.stairs(periods["regular_kw"], edges_h, fill=True, color=PALE, label="Regular load")
     if periods["generation_kw"].abs().sum():
         total.stairs(periods["generation_kw"], edges_h, color=GREY, label="Generation")
     for day in days:
-        _draw(total, edges_h, day.periods["regular_kw"] + day.periods["lots_kw"], day)
-        _draw(lots, edges_h, day.periods["lots_kw"], day)
+        _draw(total, day.periods["regular_kw"] + day.periods["lots_kw"], day)
+        _draw(lots, day.periods["lots_kw"], day)
     total.set(title="Whole feeder", ylabel="Load (kW)")
     lots.set(title="Parking lots", ylabel="Load (kW)")
     _clock_axis(total, run)
@@ -139,9 +145,9 @@ def _loads(run: Run, days: list[_Day]) -> Panel:
 
 def _lowest_voltage(run: Run, days: list[_Day]) -> Panel:
     figure, (axes,) = new_figure(height_in=4.6)
-    edges_h, periods = _edges_h(run), days[-1].periods
+    edges_h, periods = days[-1].edges_h, days[-1].periods
     for day in days:
-        _draw(axes, edges_h, day.periods["min_voltage_pu"], day)
+        _draw(axes, day.periods["min_voltage_pu"], day)
     floor_pu = run.settings["parking"]["min_voltage_pu"]
     axes.axhline(floor_pu, color=RED, linestyle="--", linewidth=1, label="Limit")
     if len(broken := periods.filter("violated")):
@@ -156,13 +162,13 @@ def _lowest_voltage(run: Run, days: list[_Day]) -> Panel:
     return Panel("Lowest voltage on the feeder", caption, figure)
 
 
-def _voltage_profile(run: Run) -> Panel:
+def _voltage_profile(run: Run, day: _Day) -> Panel:
     figure, (axes,) = new_figure(height_in=4.6)
     rows = run.table(VoltageRow)
     buses = rows["bus"].unique(maintain_order=True)
     voltage_pu = np.ma.masked_equal(rows["voltage_pu"].to_numpy().reshape(-1, len(buses)).T, 0)
     edges = np.arange(len(buses) + 1) - 0.5
-    mesh = axes.pcolormesh(_edges_h(run), edges, voltage_pu, cmap="magma", rasterized=True)
+    mesh = axes.pcolormesh(day.edges_h, edges, voltage_pu, cmap="magma", rasterized=True)
     bar = figure.colorbar(mesh, label="Voltage (pu)")
     bar.ax.axhline(run.settings["parking"]["min_voltage_pu"], color="white")
     ticks = range(0, len(buses), len(buses) // 14 + 1)
@@ -177,7 +183,7 @@ def _success(run: Run, days: list[_Day]) -> Panel:
     for day in days:
         left = day.served.sort("left_s")
         lost = np.cumsum([0, *(1 - left["success"]), 0]) * 100 / max(1, len(left))
-        times_h = [0, *(left["left_s"] / 3600), _edges_h(run)[-1]]
+        times_h = np.maximum.accumulate([0, *(left["left_s"] / 3600), day.edges_h[-1]])
         style = {"color": day.colour, "linewidth": day.width, "zorder": 3 - day.width / 10}
         axes.step(times_h, lost, where="post", label=day.label, **style)  # type: ignore[arg-type]
     axes.set(ylabel="Success lost so far (points)")
@@ -189,22 +195,22 @@ def _success(run: Run, days: list[_Day]) -> Panel:
     return Panel("When success was lost", caption, figure)
 
 
-def _lots(run: Run) -> Panel:
+def _lots(run: Run, day: _Day) -> Panel:
     figure, (axes,) = new_figure(height_in=4.6)
     rows = run.table(LotRow).filter(pl.col("lot") <= _MOST_LOTS)
     for (lot, bus), own in rows.group_by("lot", "bus", maintain_order=True):
         label = f"Lot {lot}, bus {bus}"
-        axes.stairs(own["power_kw"], _edges_h(run), baseline=None, linewidth=1.4, label=label)
+        axes.stairs(own["power_kw"], day.edges_h, baseline=None, linewidth=1.4, label=label)
     axes.set(ylabel="Load (kW)")
     _clock_axis(axes, run)
     legend_above(figure, axes)
     return Panel("Each lot's load", f"Metered, for the first {_MOST_LOTS} lots at most.", figure)
 
 
-def _draw(axes: Axes, edges_h: list[float], values: pl.Series, day: _Day) -> None:
+def _draw(axes: Axes, values: pl.Series, day: _Day) -> None:
     """Thin lines lie on top, so that a reference shows where the run follows it."""
     style = {"color": day.colour, "linewidth": day.width, "zorder": 3 - day.width / 10}
-    axes.stairs(values, edges_h, baseline=None, label=day.label, **style)  # type: ignore[arg-type]
+    axes.stairs(values, day.edges_h, baseline=None, label=day.label, **style)  # type: ignore[arg-type]
 
 
 def _edges_h(run: Run) -> list[float]:

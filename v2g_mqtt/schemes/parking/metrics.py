@@ -7,6 +7,7 @@ import polars as pl
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.schemes.measuring import Read, mean
 from v2g_mqtt.schemes.parking.records import PeriodRow, StayRow, StepRow
+from v2g_mqtt.schemes.parking.settings import ParkingSettings
 
 METRICS = {
     "success_factor": Metric("Success factor (eq. 30)", better="higher"),
@@ -36,25 +37,36 @@ def served(read: Read, policy: str) -> pl.DataFrame:
     return stays.with_columns(success=(pl.col("delivered_kwh") / required).clip(0, 1))
 
 
-def measure(read: Read, policy: str, period_min: int, peak_price_per_kw: float) -> dict[str, float]:
+def measure(
+    read: Read, policy: str, settings: ParkingSettings, regular_peak_kw: float
+) -> dict[str, float]:
+    """`regular_peak_kw` is that of the whole scenario, also for a run that was stopped."""
     stays = served(read, policy)
     periods, steps = (read(rows).filter(policy=policy) for rows in (PeriodRow, StepRow))
-    cost_per_kw = periods["price_per_kwh"] * period_min / 60
-    peak_kw = max(periods["regular_kw"] + periods["lots_kw"])
     return {
         "success_factor": mean(stays["success"]),
         "success_factor_stayed": mean(stays.filter(left_early=False)["success"]),
         "required_kwh": fsum(stays["required_kwh"]),
         "delivered_kwh": fsum(stays["delivered_kwh"]),
-        "min_voltage_pu": min(periods["min_voltage_pu"]),
-        "max_loading": max(periods["max_loading"]),
-        "violations": fsum(periods["violated"]),
-        "loss_cost": fsum(cost_per_kw * periods["loss_kw"]),
-        "added_loss_cost": fsum(cost_per_kw * (periods["loss_kw"] - periods["idle_loss_kw"])),
-        "peak_cost": peak_price_per_kw * max(0.0, peak_kw - max(periods["regular_kw"])),
+        **(_of_the_feeder(periods, settings, regular_peak_kw) if len(periods) else {}),
         "turned_away": len(read(StayRow).filter(policy=policy, admitted=False)),
         "discharge_steps": fsum(steps["unit"].is_in(["v2v", "v2g"])),
         "stale_steps": fsum(steps["silent_lots"] > 0),
         "failed_solves": fsum(steps["failed"]),
         "slowest_solve_s": max(steps["solve_s"], default=0.0),
+    }
+
+
+def _of_the_feeder(
+    periods: pl.DataFrame, settings: ParkingSettings, regular_peak_kw: float
+) -> dict[str, float]:
+    cost_per_kw = periods["price_per_kwh"] * settings.period_min / 60
+    peak_kw = max(periods["regular_kw"] + periods["lots_kw"])
+    return {
+        "min_voltage_pu": min(periods["min_voltage_pu"]),
+        "max_loading": max(periods["max_loading"]),
+        "violations": fsum(periods["violated"]),
+        "loss_cost": fsum(cost_per_kw * periods["loss_kw"]),
+        "added_loss_cost": fsum(cost_per_kw * (periods["loss_kw"] - periods["idle_loss_kw"])),
+        "peak_cost": settings.peak_price_per_kw * max(0.0, peak_kw - regular_peak_kw),
     }

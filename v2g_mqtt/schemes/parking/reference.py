@@ -50,16 +50,25 @@ class Reference:
         for period in range(1, settings.periods):
             self._advance(settings.poll_s(period))
             decisions = self._decide(period)
-            start_s = period * settings.period_s
-            self._advance(start_s)
-            for session in self._sessions.values():
-                if session.period is not None:
-                    self._fall_back(session, start_s)
-            for ledger, decision in zip(self._ledgers, decisions, strict=True):
-                for order in ledger.orders(decision):
-                    self._obey(order, period)
+            self._advance(period * settings.period_s)
+            self._begin(period, decisions)
         self._advance(inf)
         return self._draws
+
+    def _begin(self, period: int, decisions: Sequence[Decision]) -> None:
+        """As on the bus, orders leave before the readings of flows that end at this moment.
+
+        The other way round moves only a last digit, but that can tip a later plan.
+        """
+        start_s = period * self._settings.period_s
+        lots = zip(self._ledgers, decisions, strict=True)
+        orders = [order for ledger, decision in lots for order in ledger.orders(decision)]
+        for session in self._sessions.values():
+            if session.period is not None:
+                self._read(session, start_s)
+                self._fall_back(session, start_s)
+        for order in orders:
+            self._obey(order, period)
 
     def _decide(self, period: int) -> list[Decision]:
         periods = max(ledger.horizon(period) for ledger in self._ledgers)
@@ -75,7 +84,7 @@ class Reference:
             _, leaving, visit = self._events.popleft()
             self._leave(visit) if leaving else self._arrive(visit)
         for session in self._sessions.values():
-            if session.period is not None and session.cable.flow_ends_s <= until_s:
+            if session.period is not None and session.cable.flow_ends_s < until_s:
                 self._read(session, until_s)
 
     def _arrive(self, visit: Visit) -> None:

@@ -54,6 +54,10 @@ class LinearProgramme:
         indices = columns.ravel().astype(np.int32)
         self._highs.changeColsCost(len(indices), indices, _flat(costs, columns.shape))
 
+    def start_afresh(self) -> None:
+        """Drop the last basis. HiGHS presolves only where it has none."""
+        self._highs.clearSolver()
+
     def minimise(self) -> Floats:
         self._highs.run()
         if (status := self._highs.getModelStatus()) != HighsModelStatus.kOptimal:

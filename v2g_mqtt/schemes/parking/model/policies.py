@@ -11,6 +11,9 @@ from v2g_mqtt.schemes.parking.model.linear import SolveError
 from v2g_mqtt.schemes.parking.model.stages import Stages, Unit
 
 _NOTICEABLE_KWH = 0.01
+# With more vehicles than this, all served by charging alone, OCMS is often ten times as fast
+# from a presolve as from DEMS's basis. With few vehicles or a short feeder it is slower.
+_MANY_VEHICLES = 300
 
 
 class Outcome(NamedTuple):
@@ -55,9 +58,11 @@ def two_stages(unit: Unit, step: Step, grid: Grid, hardware: Hardware) -> Outcom
     """Section V-B: discharge only if charging alone falls short, and only if it does better."""
     stages = Stages(step, grid, hardware)
     delivered_kwh = stages.maximise_energy("charge").sum()
-    if unit == "charge" or delivered_kwh >= stages.need_kwh.sum() - _NOTICEABLE_KWH:
+    all_served = delivered_kwh >= stages.need_kwh.sum() - _NOTICEABLE_KWH
+    if unit == "charge" or all_served:
         unit = "charge"
     elif stages.maximise_energy(unit).sum() <= delivered_kwh + _NOTICEABLE_KWH:
         unit = "charge"
         stages.maximise_energy(unit)
-    return Outcome(stages.minimise_cost().gain_kwh[:, 0], unit)
+    plan = stages.minimise_cost(afresh=all_served and len(stages.need_kwh) > _MANY_VEHICLES)
+    return Outcome(plan.gain_kwh[:, 0], unit)

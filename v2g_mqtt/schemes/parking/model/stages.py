@@ -59,9 +59,11 @@ class Stages:
                 break
         return np.asarray(self._solution[self._total])
 
-    def minimise_cost(self) -> Plan:
+    def minimise_cost(self, *, afresh: bool = False) -> Plan:
         """OCMS, after DEMS: the same energy for each vehicle, at the least cost (eq. 17-22)."""
         costs = self._add_costs()
+        if afresh:
+            self._lp.start_afresh()
         for _ in range(_MAX_ROUNDS):
             self._solution = self._lp.minimise()
             excess, loss_kw = self._power_flow()
