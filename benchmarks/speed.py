@@ -20,7 +20,7 @@ from time import perf_counter, process_time
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-REPEATS = 5
+REPEATS = 9
 
 
 class Cost(NamedTuple):
@@ -74,16 +74,18 @@ def rivals() -> None:
 
     cases = {
         "v2g-mqtt, memory broker": lambda: in_a_process(echo, 500, 100)[0],
+        "SimPy": lambda: in_a_process(on_simpy, 500, 100),
         "v2g-mqtt, amqtt with our adapter": lambda: in_a_process(echo, 500, 20, "amqtt")[0],
         "v2g-mqtt, unmodified amqtt": lambda: in_a_process(on_stock_amqtt, 500, 4),
-        "SimPy": lambda: in_a_process(on_simpy, 500, 100),
         "mango": lambda: in_a_process(on_mango, 500, 3),
     }
     turns = [[case() for case in cases.values()] for _ in range(REPEATS)]
-    rates = [median(column) for column in zip(*turns, strict=True)]
     print(f"500 vehicles, median of {REPEATS}: deliveries a second, and the first as a multiple")
-    for name, rate in zip(cases, rates, strict=True):
-        print(f"  {name:34} {rate:9,.0f} {rates[0] / rate:7.2f} ×")
+    for column, name in enumerate(cases):
+        rate = median(turn[column] for turn in turns)
+        ratios = sorted(turn[0] / turn[column] for turn in turns)  # A turn shares its noise.
+        spread = f"{ratios[0]:.3g} to {ratios[-1]:.3g}"
+        print(f"  {name:34} {rate:9,.0f} {median(ratios):7.3g} × ({spread})")
 
 
 def growth() -> None:
@@ -103,9 +105,19 @@ def fleet(vehicles: int = 100_000) -> None:
     )
 
 
+def with_report_mb(rounds: int) -> float:
+    from v2g_mqtt import run
+
+    with TemporaryDirectory() as folder:
+        run("echo", {"echo.rounds": rounds}, out=folder)
+    return peak_mb()
+
+
 def length() -> None:
-    short, long = (in_a_process(echo, 500, rounds).peak_mb for rounds in (200, 2000))
-    print(f"Peak memory: {short:.0f} MB for 200,000 messages, {long:.0f} MB for 2,000,000")
+    for rounds in (200, 2000):
+        played_mb = in_a_process(echo, 500, rounds).peak_mb
+        reported_mb = in_a_process(with_report_mb, rounds)
+        print(f"{1000 * rounds:,} messages: {played_mb:.0f} MB, {reported_mb:.0f} with the report")
 
 
 if __name__ == "__main__":

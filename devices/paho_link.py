@@ -1,5 +1,6 @@
 """The link on paho-mqtt and msgpack, with the options that the charger and the vehicle share."""
 
+import io
 import os
 import signal
 import socket
@@ -54,6 +55,7 @@ class PahoLink(Link):
         client.reconnect_delay_set(1, 4)
         client.on_connect = self._on_connect
         client.on_connect_fail = lambda *_: print("cannot connect:", sys.exc_info()[1])
+        client.on_disconnect = self._on_disconnect
         client.on_message = lambda _client, _data, message: self._inbox.put(message)
         if url.scheme == "mqtts":
             client.tls_set_context(_tls(options.ca_file))
@@ -63,7 +65,10 @@ class PahoLink(Link):
     def __enter__(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._stop)
-        sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._stop)  # The terminal has closed, with no `nohup`.
+        log = _Log(sys.stdout.fileno(), "w", closefd=False)
+        sys.stdout = io.TextIOWrapper(log, "utf-8", line_buffering=True)
         self._client.loop_start()
 
     def __exit__(self, *_: object) -> None:
@@ -97,6 +102,21 @@ class PahoLink(Link):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             client.subscribe([(name, 1) for name in (*self.filters, *self._broadcasts)])
             self.announce()
+
+    def _on_disconnect(
+        self, _client: object, _data: object, _flags: object, result: Any, _: object
+    ) -> None:
+        if result.is_failure:
+            print("connection lost")
+
+
+class _Log(io.FileIO):
+    """A reader who has gone must not break off a change of power halfway."""
+
+    def write(self, data: Any) -> int:
+        with suppress(OSError):
+            super().write(data)
+        return len(data)
 
 
 def _password(file: Path | None) -> str:

@@ -72,6 +72,7 @@ def test_a_broken_strategy_is_named(folder, body, cause):
         ('["power_kw"]', '["power"]', 1, "ColumnNotFoundError"),
         ("round + 0.5", "round / 0", 1, "grid-1 failed at 0.000 s: ZeroDivisionError"),
         ("power_kw=11", "power_kw={11}", 1, "a message cannot hold a set"),
+        ("GrantRow(grant.power_kw)", "{'kw': 1}", 1, "a row is a NamedTuple"),
     ],
 )
 def test_an_error_in_a_users_file_is_one_line_with_file_and_line(folder, old, new, status, cause):
@@ -97,6 +98,51 @@ def test_a_wrong_reference_names_its_cause(folder, changes, cause):
     (folder / "half.py").write_text("from v2g_mqtt.kit import Scheme\nclass Half(Scheme): pass")
     with pytest.raises(InputError, match=cause):
         v2g_mqtt.load("share.toml", changes)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"higher"', '"Lower"', "metrics.granted_kw.* cannot be 'Lower': .*'higher' or 'lower'"),
+        ('kit.Metric("Mean', '"kW", "x": kit.Metric("Mean', "metrics.granted_kw cannot be 'kW'"),
+        ("(kit.Scenario)", "(kit.Settings)", "scenario_type cannot be .*subclass of Scenario"),
+    ],
+)
+def test_a_scheme_that_declares_itself_wrongly_is_refused(folder, old, new, cause):
+    edit(folder / "share.py", old, new)
+    with pytest.raises(InputError, match=f"share.py:Share: {cause}"):
+        v2g_mqtt.load("share.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("power_kw: float", "power_kw: list", "GrantRow.power_kw must be float, int, str or bool"),
+        ("power_kw: float", "power_kw: int", "GrantRow.power_kw .* int"),
+        ("GrantRow(grant.power_kw)", "GrantRow('much')", "GrantRow.power_kw .* float"),
+        ("GrantRow", "ConnectionRow", "two row types would both go to connection.parquet"),
+        ('return {"granted_kw": min', '{"granted_kw": min', "return metrics by name, not None"),
+        (".sum() / ROUNDS", ".clear().mean()", "granted_kw = None is undeclared or not finite"),
+        ("Grid(stage, self.scenario.limit_kw)", "Grid", "cast must give instances of Actor"),
+    ],
+)
+def test_an_authors_slip_fails_the_run_with_its_cause(folder, old, new, cause):
+    (folder / "share.py").write_text((folder / "share.py").read_text().replace(old, new))
+    with pytest.raises(RunError, match=cause):
+        v2g_mqtt.run("share.toml", {"limit_kw": 99}, report=False)
+
+
+def test_a_misspelt_receiver_is_pointed_out(folder):
+    assert v2g_mqtt.run("share.toml", report=False).summary.warnings == []
+    edit(folder / "share.py", 'power_kw=11), "grid-1"', 'power_kw=11), "grid1"')
+    (warning,) = v2g_mqtt.run("share.toml", report=False).summary.warnings
+    assert warning == "Messages went to 'grid1'; no client has such a name."
+
+
+def test_one_chargers_name_stands_for_a_list_of_it(folder):
+    edit(folder / "depot.py", '["charger-1"]', '"charger-1"')
+    sold_kwh = v2g_mqtt.run("depot.toml", report=False).summary.metrics["sold_kwh"]
+    assert sold_kwh == pytest.approx(19.6)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

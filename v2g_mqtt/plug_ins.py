@@ -13,7 +13,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from traceback import walk_tb
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 from v2g_mqtt.errors import InputError, RunError, suggest
 
@@ -21,6 +21,7 @@ MAX_FILE_BYTES = 1_000_000
 
 _files: dict[str, ModuleType] = {}  # By path: the newest version that was executed.
 _theirs: set[str] = set()  # The top-level modules that plug-ins live in.
+_valid: set[type] = set()  # Checked once, since a sweep asks again for each case.
 
 
 class Socket(NamedTuple):
@@ -29,7 +30,7 @@ class Socket(NamedTuple):
     noun: str
     group: str  # Of entry points.
     base: type
-    needs: tuple[str, ...] = ()  # Attributes that the base leaves unset.
+    needs: tuple[str, ...] = ()  # Class variables that the base leaves unset.
 
 
 class Finder:
@@ -72,7 +73,25 @@ def find(socket: Socket, reference: str) -> type[Any]:
     lacking = [name for name in socket.needs if not hasattr(found, name)]
     if lacking := lacking + sorted(getattr(found, "__abstractmethods__", ())):
         raise InputError(f"{reference} does not define {', '.join(lacking)}")
+    if found not in _valid:
+        for name in socket.needs:
+            setattr(found, name, _validated(socket, name, getattr(found, name), reference))
+        _valid.add(found)
     return found
+
+
+def _validated(socket: Socket, name: str, value: object, reference: str) -> object:
+    """A class variable, as the type that the socket's base declares for it."""
+    from pydantic import TypeAdapter, ValidationError  # Here, so that `--help` is quick.
+
+    (declared,) = get_args(get_type_hints(socket.base)[name])
+    try:
+        return TypeAdapter(declared).validate_python(value)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join([name, *(part for part in first["loc"] if isinstance(part, str))])
+        cause = f"cannot be {first['input']!r:.80}: {first['msg']}"
+        raise InputError(f"{reference}: {place} {cause}") from None
 
 
 @contextmanager

@@ -2,6 +2,7 @@ import asyncio
 import os
 import subprocess
 import sys
+from itertools import count
 
 import anyio
 import pytest
@@ -23,6 +24,24 @@ def test_events_run_by_time_then_by_order_of_scheduling(times_s):
         clock.call_at(at_s, log.append, index)
     clock.run_until(5)
     assert log == sorted(range(len(times_s)), key=times_s.__getitem__)
+
+
+@given(st.lists(st.lists(st.integers(0, 12), max_size=3), min_size=1))
+def test_so_do_events_that_events_schedule_near_and_far(waits_s):
+    clock, script, pending, numbers = Clock(), iter(waits_s), [], count()
+
+    def ring(event):
+        assert event == min(pending) == (clock.now_s, event[1])
+        pending.remove(event)
+        for wait_s in next(script, ()):
+            pending.append((clock.now_s + wait_s, next(numbers)))
+            clock.call_at(pending[-1][0], ring, pending[-1])
+        assert clock.next_event_s == min(pending, default=[float("inf")])[0]
+
+    pending.append((0, -1))
+    clock.call_at(0, ring, pending[0])
+    clock.run_until(1e9)
+    assert pending == []
 
 
 def test_an_overdue_event_does_not_turn_the_clock_back():

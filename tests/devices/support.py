@@ -184,6 +184,10 @@ class Client:
     def publish(self, topic, payload):
         self.paho.publish(topic, payload, qos=1).wait_for_publish(60)
 
+    def announce(self, name):
+        """Retained, since the world may not have subscribed yet."""
+        self.paho.publish(f"v2g/main/status/all/{name}", msgpack.packb([1, 0, True]), retain=True)
+
     def arrays(self, prefix):
         return [msgpack.unpackb(data) for topic, data in self.heard[:] if topic.startswith(prefix)]
 

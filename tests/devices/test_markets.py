@@ -1,13 +1,16 @@
 """The device programs in each market, behind the gateway and on Mosquitto."""
 
+import os
 import re
 import signal
+import subprocess
+import sys
 from statistics import median
 
 import pytest
 
 from tests.devices.scenarios import AUCTION, NETWORK, PARKING, ROAMING
-from tests.devices.support import Gateway, Mosquitto, table
+from tests.devices.support import DEVICES, Gateway, Mosquitto, table
 from tests.live.support import wait_for
 
 CHARGED = r"reading (\d+): \S+ setpoint (?!0\.0+ )(\S+) kWh"
@@ -121,10 +124,33 @@ def test_a_charger_joins_late_is_killed_comes_back_and_freezes(tmp_path):
         second.expect_another(CHARGED)
         second.process.terminate()
         assert second.process.wait(60) == 0
-        assert whole(run.interrupt())
+        summary = run.interrupt()
+        assert whole(summary)
+        assert "Real devices were to play charger-1;" in " ".join(summary["warnings"])
+        assert "never came online" not in " ".join(summary["warnings"])
+        assert re.findall(r"charger-1 is (\w+) at", run.log)[:2] == ["online", "offline"]
+        # Its vehicle plugged in before it joined, and that wait is not the network's delay.
+        first_plug = table(run, "delivery", kind="world", receiver="charger-1")["delay_ms"][0]
+        assert first_plug == pytest.approx(50, abs=1)
         assert_booked(run, readings + second.expect(CHARGED))
         assert table(run, "device")["online"].to_list() == [True, False] * 3
         assert re.findall(POWER, second.log)[-1] == "0.000"
+
+
+def test_a_charger_whose_terminal_closes_falls_to_its_safe_power(tmp_path):
+    with Gateway(tmp_path) as venue:
+        venue.register("charger-1", "observer")
+        venue.live("parking", PARKING, "--speed", 200, "--wait", 0.5)
+        flows = venue.client("observer", "v2g/main/world/world/charger-1")
+        command = sys.executable, DEVICES / "charger.py", *venue.login("charger-1"), "--safe-kw=1.5"
+        env = os.environ | {"V2G_DEVICE_PASSWORD": venue.password("charger-1")}
+        charger = venue.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, env=env))
+        venue.callback(charger.kill)
+        wait_for(lambda: any(flow[3] > 1.5 for flow in flows.arrays("v2g")), "a setpoint")
+        charger.stdout.close()
+        charger.send_signal(signal.SIGHUP)
+        assert charger.wait(60) == 0
+        wait_for(lambda: flows.arrays("v2g")[-1][3] == 1.5, "the safe power")
 
 
 def test_a_run_and_its_charger_outlast_a_restart_of_mosquitto(tmp_path):

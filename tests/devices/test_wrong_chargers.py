@@ -18,6 +18,6 @@ def test_a_trickle_that_never_ends_does_not_stall_the_run(tmp_path):
         run = venue.live("roaming", ROAMING | changes, "--speed", 50, "--wait", 1)
         charger = venue.client("charger-1", "v2g/main/world/charger-1/world")
         charger.paho.on_message = trickle
-        charger.publish("v2g/main/status/all/charger-1", msgpack.packb([1, 0, True]))
+        charger.announce("charger-1")
         assert all(run.finish()["checks"].values())
     assert table(run, "errand")["energy_kwh"].is_between(1e-9, 1e-3).any()

@@ -1,6 +1,6 @@
 import pytest
 
-from v2g_mqtt.emulation.catalogue import shipped_scenarios
+from v2g_mqtt.emulation.catalogue import shipped_scenarios, shipped_studies
 from v2g_mqtt.emulation.loading import dump_scenario, load_scenario, parse_changes
 from v2g_mqtt.errors import InputError
 
@@ -133,6 +133,12 @@ def test_a_file_saved_on_windows_reads_the_same(file, encoding):
     clean = load(file)
     file.write_text("# café\n" + FILE, encoding=encoding, newline="\r\n")
     assert load(file) == clean
+
+
+def test_a_study_is_not_taken_for_a_scenario():
+    for source in ("roaming-delay", shipped_studies()["roaming-delay"]):
+        with pytest.raises(InputError, match="is a study, which only v2g sweep takes"):
+            load(source)
 
 
 def test_an_unknown_scenario_gets_the_nearest_name():

@@ -34,7 +34,8 @@ def test_a_login_lasts_is_stored_hashed_and_can_be_removed(file):
     [
         (["add", "<b>", "--role", "observer"], "cannot be a name"),
         (["add", "wallbox"], "needs a --role"),
-        (["add", "ev-1", "--position", "nan,1"], "position_m"),
+        (["add", "ev-1", "--position", "nan,1"], "--position: Input should be a finite"),
+        (["add", "eye", "--role", "observer", "--position", "1,1"], "no effect on an observer"),
         (["remove", "ev-1"], "there is no device 'ev-1'"),
     ],
 )

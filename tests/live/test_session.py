@@ -1,9 +1,15 @@
+import json
+import signal
 import socket
+import subprocess
+import sys
 
 import pytest
 
-from tests.live.support import live
+from tests.live.support import live, register, wait_for
 from tests.support import run, v2g
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.live.address import BrokerAddress, server_tls
 
 SMALL = {"fleet.vehicles": 6, "roaming.duration_s": 120, "roaming.pause_s": 30}
 NETWORK = {"network.model": "delay", "network.delay_ms": 300, "network.jitter_ms": 0}
@@ -24,9 +30,58 @@ def test_a_run_says_when_it_falls_behind(tmp_path):
         tmp_path, "echo", "--speed", 1000, "--wait", 0.1, changes={"echo.rounds": 10_000}
     ) as r:
         r.expect("Behind the clock")
-        warnings = " ".join(r.interrupt()["warnings"])
+        summary = r.interrupt()
+    warnings = " ".join(summary["warnings"])
+    assert summary["stopped"]
     assert "behind the wall clock" in warnings
     assert "The run was stopped" in warnings
+
+
+def test_no_signal_and_no_closed_pipe_costs_the_results(tmp_path):
+    """As when Ctrl-C ends the `tee` behind it too, and is then pressed again and again."""
+    register(tmp_path, "ev-1", "vehicle")
+    options = "--listen=:0", f"--devices-file={tmp_path}/devices.json", f"--out={tmp_path}/out"
+    changes = "--set=fleet.vehicles=2", "--set=echo.rounds=1000000"
+    command = sys.executable, "-m", "v2g_mqtt", "live", "echo", *options, *changes
+    summary = tmp_path / "out/summary.json"
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+
+        def signal_until_saved():
+            for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+                process.send_signal(number)
+            return summary.exists() or process.poll() is not None
+
+        try:
+            assert any("the market opens" in line for line in process.stdout)
+            process.stdout.close()
+            wait_for(signal_until_saved)
+        finally:
+            process.kill()
+    warnings = " ".join(json.loads(summary.read_text())["warnings"])
+    assert "The run was stopped" in warnings
+    assert "Nobody played ev-1, whose device never came online" in warnings
+    assert (tmp_path / "out/report.html").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("certificate", "key", "cause"),
+    [
+        ("absent.crt", "text", r"absent\.crt: there is no such file"),
+        ("text", "absent.key", r"absent\.key: there is no such file"),
+        ("text", None, "text: not a PEM certificate with .* in the same file, or in --tls-key"),
+    ],
+)
+def test_a_bad_tls_file_is_named(tmp_path, certificate, key, cause):
+    (tmp_path / "text").write_text("text")
+    with pytest.raises(InputError, match=cause):
+        server_tls(tmp_path / certificate, key and tmp_path / key)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("end", ["", "\n", "\r\n", "\n\n"])
+def test_a_password_file_is_read_as_editors_save_it(tmp_path, encoding, end):
+    (file := tmp_path / "password").write_bytes(f"open sesame{end}".encode(encoding))
+    assert BrokerAddress.parse("mqtt://me@127.0.0.1", file).password == b"open sesame"
 
 
 def test_a_busy_port_and_a_password_in_the_url_are_bad_input(tmp_path, monkeypatch):

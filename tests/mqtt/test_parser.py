@@ -4,7 +4,13 @@ from hypothesis import strategies as st
 
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.packets import Connect, Publish
-from v2g_mqtt.mqtt.parser import MAX_PACKET_BYTES, Parser, ProtocolError, ProtocolLevelError
+from v2g_mqtt.mqtt.parser import (
+    MAX_PACKET_BYTES,
+    Parser,
+    ProtocolError,
+    ProtocolLevelError,
+    lone_publish,
+)
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 
@@ -129,12 +135,19 @@ def test_mqtt_3_1_is_told_apart_from_nonsense():
 def test_the_quick_way_agrees_with_the_full_parser(packet, at, byte):
     whole = packet.encode()
     for data in (whole, whole[:at] + bytes([byte]) + whole[at + 1 :], whole[:-1], whole * 2):
-        if (message := Parser().lone_publish(data)) is not None:
+        if (topic := Parser().lone_topic(data)) is not None:
+            message = lone_publish(topic, data)
             assert (outcome(data, 1), message.encode()) == ([message], data)
+
+
+@pytest.mark.parametrize("topic", [b"", b"a/+", b"#", b"a\0", b"\xff"])
+def test_the_quick_way_leaves_a_bad_topic_to_the_full_parser(topic):
+    data = bytes([0x30, len(topic) + 3, 0, len(topic)]) + topic + b"x"
+    assert Parser().lone_topic(data) is None
 
 
 def test_the_quick_way_takes_a_plain_publish_but_not_the_tail_of_another():
     message, parser = Publish("a/b", b"c"), Parser()
-    assert parser.lone_publish(message.encode()) == message
+    assert parser.lone_topic(message.encode()) == "a/b"
     assert list(parser.feed(b"\x30\x7f")) == []
-    assert parser.lone_publish(message.encode()) is None
+    assert parser.lone_topic(message.encode()) is None

@@ -18,7 +18,9 @@ def transit_s(bench, sender, receiver):
     return receiver.times_s[-1] - start_s if len(receiver.chunks) > before else None
 
 
-@pytest.mark.parametrize("settings", [*MODELS[:2], DelaySettings(jitter_shape="lognormal")])
+@pytest.mark.parametrize(
+    "settings", [*MODELS[:2], DelaySettings(jitter_ms=0, jitter_shape="lognormal")]
+)
 def test_on_a_line_the_delay_replaces_the_scenarios_for_every_host(settings):
     bench = Bench(settings, HOSTS, controls=True)
     pairs = bench.connect_all()

@@ -30,6 +30,12 @@ def test_wide_jitter_is_cut_off_at_zero(shape):
     assert draws_ms(delay_ms=1, jitter_ms=50, jitter_shape=shape).min() == 0
 
 
+def test_a_shape_needs_a_jitter_even_if_that_is_zero():
+    with pytest.raises(ValidationError, match="no effect without jitter_ms"):
+        DelaySettings(jitter_shape="normal")
+    assert set(draws_ms(delay_ms=10, jitter_ms=0, jitter_shape="normal")) == {10}
+
+
 def test_lognormal_jitter_needs_a_mean():
     with pytest.raises(ValidationError, match="delay_ms above 0"):
         DelaySettings(delay_ms=0, jitter_ms=1, jitter_shape="lognormal")

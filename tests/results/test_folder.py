@@ -1,8 +1,12 @@
+from contextlib import nullcontext
+
+import polars as pl
 import pytest
 
 from tests.support import run
+from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.emulation.running import run_scenario
+from v2g_mqtt.emulation.running import record_run, run_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.results.folder import Run, claim, fresh_folder
 from v2g_mqtt.schemes.echo import Echo
@@ -42,6 +46,25 @@ def test_a_figure_that_fails_does_not_cost_the_results(tmp_path, monkeypatch):
     with pytest.raises(RunError, match="their report failed: ZeroDivisionError"):
         run_scenario(load_scenario("echo", SMALL), tmp_path)
     assert Run.open(tmp_path).summary.metrics["replies"] == 40
+
+
+@pytest.mark.parametrize("repeatable", [True, False])
+def test_a_failed_run_keeps_its_tables_only_if_it_cannot_be_repeated(
+    tmp_path, monkeypatch, repeatable
+):
+    def prepare(scheme, tables):
+        return nullcontext(Emulator(scheme, tables).run)
+
+    monkeypatch.setattr(Echo, "solve", lambda *_: {})
+    monkeypatch.setattr(Echo, "measure", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError if repeatable else RunError, match="division by zero"):
+        record_run(load_scenario("echo", SMALL), tmp_path, prepare, False, repeatable)
+    if repeatable:
+        assert not list(tmp_path.iterdir())
+    else:
+        assert pl.read_parquet(tmp_path / "delivery.parquet").height == 80
+        with pytest.raises(InputError, match="did not finish"):
+            Run.open(tmp_path)
 
 
 def test_a_scenarios_name_cannot_lead_out_of_the_runs_folder(tmp_path):

@@ -1,15 +1,18 @@
-import matplotlib
+from base64 import b64decode
 
-from v2g_mqtt.results.panel import STYLE, new_figure
-from v2g_mqtt.results.report import _svg
+import numpy as np
+import pytest
+
+from v2g_mqtt.results.panel import Panel, new_figure
+from v2g_mqtt.results.report import _view
 
 
-def test_a_figures_bytes_do_not_depend_on_the_last_bits_of_its_layout():
-    def drawn(left):
-        with matplotlib.rc_context(STYLE):
-            figure, (axes,) = new_figure()
-            axes.plot([1, 2], [3, 4])
-            axes.set_position((left, 0.1, 0.3, 0.8))
-            return _svg(figure)
+@pytest.mark.parametrize("draw", ["fill_between", "scatter"])
+def test_a_figure_of_many_points_stays_small_and_one_of_few_stays_a_drawing(draw):
+    def svg(points):
+        figure, (axes,) = new_figure()
+        getattr(axes, draw)(np.arange(points), np.random.default_rng(1).random(points))
+        return b64decode(_view(Panel("", "", figure), "", None)["svg"])
 
-    assert drawn(0.1) == drawn(0.1 + 1e-15) != drawn(0.11)
+    assert b"<image" not in svg(100)
+    assert len(svg(20_000)) < 300_000

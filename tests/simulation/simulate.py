@@ -28,7 +28,8 @@ class ShuffledClock(Clock):
             owner = argument.sender if isinstance(argument, Segment) else None
         index = self._owners.setdefault(owner, len(self._owners))
         order = hash((self._seed, index, at_s)), next(self._order)
-        heappush(self._events, (at_s, order, callback, argument))
+        events = self._near if at_s < self._horizon_s else self._far
+        heappush(events, (at_s, order, callback, argument))
 
 
 def simulate(seed):

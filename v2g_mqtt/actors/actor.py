@@ -69,7 +69,7 @@ class Actor:
 
     @property
     def now_s(self) -> float:
-        return self.clock.now_s
+        return self._stage.clock.now_s
 
     @cached_property
     def random(self) -> Random:

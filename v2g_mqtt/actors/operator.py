@@ -23,7 +23,8 @@ class Operator(Actor):
         self.plugged: dict[str, Session] = {}  # By vehicle, as far as readings have told.
         self._serials = Seen()
         self._newest_serial: dict[tuple[str, str], int] = {}
-        self.bus.on(Meter, self._on_meter, only_from=frozenset(chargers))
+        senders = chargers if isinstance(chargers, str) else frozenset(chargers)
+        self.bus.on(Meter, self._on_meter, only_from=senders)
 
     def on_plugged(self, vehicle: str) -> None:
         pass

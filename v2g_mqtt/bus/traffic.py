@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from msgpack import Packer
 
+from v2g_mqtt.bus.topics import EVERYONE
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.mqtt.packets import Publish
 
 Delivery = tuple[float, str, str, bytes]  # Time, receiver, topic, payload.
 
-_BATCH = 16_384
-_REAL_TIME_BATCH = 512  # Recording a batch holds up every message behind it.
+_BATCH = 256  # Small, so that a delivery's objects are freed while the CPU still has them cached.
+_LEAST_STAMPS = 16_384
 _MOST_REPEATS = 1000
 # A message is timed if it arrives within this long. Older stamps go, so memory stays flat.
 STAMP_LIFE_S = 3600.0
@@ -36,23 +37,22 @@ class Traffic:
     def __init__(
         self,
         clock: Clock,
-        on_batch: Callable[[list[Delivery], list[float | None]], None],
+        on_batch: Callable[[list[Delivery], list[float]], None],
         on_connection: Callable[[ConnectionRow], None],
-        real_time: bool = False,
     ) -> None:
-        """`on_batch` gets deliveries and the time at which each was sent, if that is known."""
+        """`on_batch` gets deliveries and the time at which each was sent, NaN if unknown."""
         self.published = self.delivered = self.late = self.malformed = self.disconnects = 0
         self.first_malformed: str | None = None
         self._clock = clock
         self._on_batch = on_batch
         self._on_connection = on_connection
-        self._batch = _REAL_TIME_BATCH if real_time else _BATCH
         self._hash = sha256()
+        self._packer = Packer()
         self._deliveries: list[Delivery] = []
-        self._sent_s: list[float | None] = []
+        self._sent_s: list[float] = []
         self._stamps: dict[tuple[str, bytes], float] = {}
         self._repeats: dict[tuple[str, bytes], deque[float]] = {}
-        self._stamps_to_keep = _BATCH
+        self._stamps_to_keep = _LEAST_STAMPS
 
     def note_publish(self, topic: str, payload: bytes, broadcast: bool) -> None:
         self.published += 1
@@ -70,18 +70,18 @@ class Traffic:
         topic, payload, _, retain, _, _ = message
         key = topic, payload
         if retain:
-            sent_s = None  # It waited for the subscriber, not for the network.
+            sent_s = nan  # It waited for the subscriber, not for the network.
         elif broadcast:
-            sent_s = self._stamps.get(key)
+            sent_s = self._stamps.get(key, nan)
         else:
-            sent_s = self._stamps.pop(key, None)
+            sent_s = self._stamps.pop(key, nan)
             if self._repeats and key in self._repeats:
                 self._stamps[key] = self._repeats[key].popleft()
                 if not self._repeats[key]:
                     del self._repeats[key]
         self._sent_s.append(sent_s)
         self._deliveries.append((self._clock.now_s, receiver, topic, payload))
-        if len(self._deliveries) == self._batch:
+        if len(self._deliveries) == _BATCH:
             self._flush()
 
     def note_malformed(self, receiver: str, cause: str) -> None:
@@ -101,7 +101,11 @@ class Traffic:
         """Of the last deliveries, as far as they are timed and in the batch that is still open."""
         start = max(0, len(self._deliveries) - most)
         pairs = zip(self._deliveries[start:], self._sent_s[start:], strict=True)
-        return [one[0] - at_s for one, at_s in pairs if at_s is not None and not isnan(at_s)]
+        return [one[0] - at_s for one, at_s in pairs if not isnan(at_s)]
+
+    def awaited_receivers(self) -> set[str]:
+        """Those to whom a recent message was sent, and has not been delivered."""
+        return {topic.split("/")[3] for topic, _ in self._stamps} - {EVERYONE}
 
     def seal(self) -> str:
         """The digest of every delivery so far."""
@@ -110,9 +114,8 @@ class Traffic:
 
     def _flush(self) -> None:
         # Without the array's header, the digest does not depend on the size of a batch.
-        packer = Packer()
-        header = packer.pack_array_header(len(self._deliveries))
-        self._hash.update(packer.pack(self._deliveries)[len(header) :])
+        header = self._packer.pack_array_header(len(self._deliveries))
+        self._hash.update(self._packer.pack(self._deliveries)[len(header) :])
         self.delivered += len(self._deliveries)
         if self._deliveries:
             self._on_batch(self._deliveries, self._sent_s)
@@ -122,4 +125,4 @@ class Traffic:
         oldest_s = self._clock.now_s - STAMP_LIFE_S
         self._stamps = {key: at_s for key, at_s in self._stamps.items() if at_s >= oldest_s}
         self._repeats = {key: sent for key, sent in self._repeats.items() if key in self._stamps}
-        self._stamps_to_keep = max(_BATCH, 2 * len(self._stamps))
+        self._stamps_to_keep = max(_LEAST_STAMPS, 2 * len(self._stamps))

@@ -1,4 +1,4 @@
-"""Emulated time: one heap of events, shared by the links, the brokers and the event loop."""
+"""Emulated time: one queue of events, shared by the links, the brokers and the event loop."""
 
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -7,6 +7,9 @@ from math import inf
 from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
+_Event = tuple[float, int, Callable[[Any], object], Any]
+
+_NEAR_S = 5.0
 
 
 class Scheduler(Protocol):
@@ -23,27 +26,36 @@ class Clock:
 
     An event is a plain tuple and cannot be cancelled, which keeps handles off the per-message
     path. For a deadline that moves, use an `Alarm`.
+
+    Most events are timeouts, far off. They wait in a heap of their own, so that a message sifts
+    through a small one.
     """
 
-    __slots__ = ("_events", "_order", "now_s")
+    __slots__ = ("_far", "_horizon_s", "_near", "_order", "now_s")
 
     def __init__(self, start_s: float = 0.0) -> None:
         self.now_s = start_s
-        self._events: list[tuple[float, int, Callable[[Any], object], Any]] = []
+        self._near: list[_Event] = []  # Before the horizon.
+        self._far: list[_Event] = []
+        self._horizon_s = -inf
         self._order = count()
 
     def call_at(self, at_s: float, callback: Callable[[T], object], argument: T) -> None:
-        heappush(self._events, (at_s, next(self._order), callback, argument))
+        events = self._near if at_s < self._horizon_s else self._far
+        heappush(events, (at_s, next(self._order), callback, argument))
 
     @property
     def next_event_s(self) -> float:
-        return self._events[0][0] if self._events else inf
+        events = self._near or self._far
+        return events[0][0] if events else inf
 
     def step(self) -> bool:
         """Jump to the next event and run it. False if there is none."""
-        if not self._events:
-            return False
-        at_s, _, callback, argument = heappop(self._events)
+        if not self._near:
+            if not self._far:
+                return False
+            self._move_horizon()
+        at_s, _, callback, argument = heappop(self._near)
         if at_s > self.now_s:
             self.now_s = at_s
         callback(argument)
@@ -51,10 +63,16 @@ class Clock:
 
     def run_until(self, end_s: float) -> None:
         """Run every event up to `end_s`, for code that needs no event loop."""
-        events = self._events
-        while events and events[0][0] <= end_s:
-            self.step()
+        while self.next_event_s <= end_s and self.step():
+            pass
         self.now_s = max(self.now_s, end_s)
+
+    def _move_horizon(self) -> None:
+        near, far = self._near, self._far
+        near.append(heappop(far))
+        self._horizon_s = near[0][0] + _NEAR_S
+        while far and far[0][0] < self._horizon_s:
+            near.append(heappop(far))  # In order, and so a heap.
 
 
 class Alarm:

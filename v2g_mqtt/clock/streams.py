@@ -23,3 +23,19 @@ class Streams:
 
     def _derive(self, name: str) -> int:
         return int.from_bytes(blake2b(f"{self.seed}/{name}".encode(), digest_size=16).digest())
+
+
+class LazyStream:
+    """For what most owners never draw from: a started stream takes 2.5 kB."""
+
+    __slots__ = ("_owner", "_purpose", "_random", "_streams")
+
+    def __init__(self, streams: Streams, purpose: str, owner: str) -> None:
+        self._streams = streams
+        self._purpose = purpose
+        self._owner = owner
+        self._random: Random | None = None
+
+    def draw(self) -> float:
+        self._random = self._random or self._streams.python(f"{self._purpose}/{self._owner}")
+        return self._random.random()

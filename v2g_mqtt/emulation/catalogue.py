@@ -48,16 +48,9 @@ def _shipped(pattern: str) -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob(pattern)))
 
 
-def find_shipped(name: str) -> Path:
-    shipped = shipped_scenarios()
-    if name not in shipped:
-        raise InputError(f"there is no shipped scenario {name!r}; {suggest(name, shipped)}")
-    return shipped[name]
-
-
-def find_scenario(name_or_path: str | Path, shipped: Mapping[str, Path] | None = None) -> Path:
+def find_scenario(name_or_path: str | Path) -> Path:
     """A shipped name wins over a file, so that it means the same everywhere."""
-    shipped, path = shipped or shipped_scenarios(), Path(name_or_path)
+    shipped, path = shipped_studies() | shipped_scenarios(), Path(name_or_path)
     if isinstance(name_or_path, str) and name_or_path in shipped:
         return shipped[name_or_path]
     if path.suffix or len(path.parts) > 1 or path.exists():

@@ -6,10 +6,7 @@ market's clock. The actors run from time 0. A wind-down then lets the last messa
 
 import asyncio
 import gc
-from collections.abc import Callable, Coroutine, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property
-from random import Random
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import anyio
@@ -20,10 +17,11 @@ from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.signal import sleep_until
-from v2g_mqtt.clock.streams import Streams
+from v2g_mqtt.clock.streams import LazyStream
 from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, StallError, run_virtual
 from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, schedule_crashes
 from v2g_mqtt.emulation.stalls import describe_waits, name_some
+from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.mqtt.client import MIN_CONNECT_TIMEOUT_S
 from v2g_mqtt.network.faults import NetworkFault
@@ -58,6 +56,7 @@ class Outcome(NamedTuple):
     network: NetworkSummary
     warnings: list[str]
     refused: dict[str, int]
+    stopped: bool
     speed: float | None = None
 
 
@@ -83,8 +82,8 @@ class Emulator:
         self.actors: list[Actor] = []
         self.warnings: list[str] = []
         self._timing = timing
-        self._deliveries = DeliveryLog(tables)
-        traffic = Traffic(clock, self._deliveries.add, tables.add, timing.real_time)
+        self._deliveries = DeliveryLog(tables, timing.real_time)
+        traffic = Traffic(clock, self._deliveries.add, tables.add)
         books = Books(clock, tables.add)
         self.stage = Stage(
             scenario.site, clock, scheme.streams, traffic, books, tables.add, timing.real_time
@@ -95,7 +94,7 @@ class Emulator:
         )
         clock.now_s = -(timing.warm_up_s + 4 * self.network.round_trip_s)
         self.broker = BrokerHost(scenario.mqtt.broker, clock, self._faults(BrokerRestart))
-        self._clients = 0
+        self._guests: Sequence[Host] = ()
         self._spread = scheme.streams.python("connect")
         self._market: anyio.CancelScope | None = None
         self._stopped = False
@@ -103,11 +102,19 @@ class Emulator:
 
     def run(self, progress: Progress | None = None, tap: Tap | None = None) -> Outcome:
         with collector_held_back(), first_error():
-            self.connect(list(self.scheme.cast(self.stage)), self.broker, tap=tap)
+            self.connect(self.cast(), self.broker, tap=tap)
             if progress:
                 self.report_progress(progress)
             steps = MAX_STEPS_PER_INSTANT + _STEPS_PER_CLIENT_AND_INSTANT * len(self.actors)
             return run_virtual(self.clock, self.play, steps, self._stalled)
+
+    def cast(self) -> list[Actor]:
+        actors = list(self.scheme.cast(self.stage))
+        if strays := [actor for actor in actors if not isinstance(actor, Actor)]:
+            raise RunError(f"cast must give instances of Actor, not {strays[0]!r:.80}")
+        if len({actor.name for actor in actors}) < len(actors):
+            raise RunError("the scheme gave two actors the same name")
+        return actors
 
     def connect(
         self,
@@ -117,8 +124,6 @@ class Emulator:
         tap: Tap | None = None,
     ) -> list[Link]:
         """Put the actors on the network, and return links for the guests, who are not ours."""
-        if len({actor.name for actor in actors}) < len(actors):
-            raise RunError("the scheme gave two actors the same name")
         hosts = [Host(actor.name, actor.place, actor.wired) for actor in actors]
         links = self.network.attach([*hosts, *guests], server)
         duplicates = self._faults(Duplicates)
@@ -129,14 +134,13 @@ class Emulator:
                 random = self.stage.streams.python(f"duplicates/{actor.name}")
                 link = DuplicatingLink(link, duplicates, self.clock, random)
             self.join(actor, link)
-        self._clients += len(guests)
+        self._guests = guests
         schedule_crashes(self._faults(Crash), actors, self.clock)
         return links[len(actors) :]
 
     def join(self, actor: Actor, link: Link) -> None:
         self.actors.append(actor)
-        self._clients += 1
-        backoff = _LazyStream(self.stage.streams, actor.name)
+        backoff = LazyStream(self.stage.streams, "backoff", actor.name)
         actor.bus.attach(link, self.scenario.mqtt.keep_alive_s, backoff.draw)
         connect_s = self.clock.now_s + self._timing.warm_up_s / 3 * self._spread.random()
         actor.clock.call_at(connect_s, Bus.connect, actor.bus)
@@ -229,6 +233,12 @@ class Emulator:
         while clock.now_s < limit_s and not all(actor.idle for actor in self.actors):
             await sleep_until(clock, clock.now_s + min(1.0, self._timing.wind_down_s / 10))
 
+    def _strangers(self) -> list[str]:
+        awaited = self.stage.traffic.awaited_receivers()
+        awaited.difference_update(client.name for client in self.actors)
+        awaited.difference_update(guest.name for guest in self._guests)
+        return sorted(map(repr, awaited))
+
     def _seal(self) -> Outcome:
         traffic, books = self.stage.traffic, self.stage.books
         digest, checks = traffic.seal(), books.close()
@@ -237,54 +247,18 @@ class Emulator:
         warnings += [f"With real devices, {cause}." for cause in books.breaks]
         if traffic.first_malformed:
             warnings.append(f"The first malformed message was {traffic.first_malformed}.")
+        if strangers := self._strangers():
+            warnings.append(f"Messages went to {name_some(strangers)}; no client has such a name.")
         if missed := [fault for fault in self.scenario.faults if fault.at_s > self.clock.now_s]:
             warnings.append(f"The run ended before the {missed[0].kind} at {missed[0].at_s:g} s.")
         network = NetworkSummary(
-            clients=self._clients,
+            clients=len(self.actors) + len(self._guests),
             published=traffic.published,
             delivered=traffic.delivered,
             late=traffic.late,
             malformed=traffic.malformed,
             disconnects=traffic.disconnects,
-            delay_ms=self._deliveries.statistics(),
+            delay_ms=self._deliveries.close(),
         )
-        return Outcome(digest, self.clock.now_s, checks, network, warnings, refused={})
-
-
-class _LazyStream:
-    """A stream takes 2.5 kB, and most clients never back off."""
-
-    def __init__(self, streams: Streams, client: str) -> None:
-        self._streams = streams
-        self._client = client
-
-    @cached_property
-    def _random(self) -> Random:
-        return self._streams.python(f"backoff/{self._client}")
-
-    def draw(self) -> float:
-        return self._random.random()
-
-
-@contextmanager
-def collector_held_back() -> Iterator[None]:
-    """A fleet is millions of lasting objects, and scanning them would take most of the run."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000, *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.unfreeze()
-        gc.set_threshold(*thresholds)
-
-
-@contextmanager
-def first_error() -> Iterator[None]:
-    """Raise the first error of a task group as itself. The others only follow from it."""
-    try:
-        yield
-    except BaseExceptionGroup as group:
-        error: BaseException = group
-        while isinstance(error, BaseExceptionGroup):
-            error = error.exceptions[0]
-        raise error from error.__cause__
+        emulated_s = max(self.clock.now_s, 0.0)  # It may be stopped before the market opens.
+        return Outcome(digest, emulated_s, checks, network, warnings, {}, self._stopped)

@@ -82,7 +82,13 @@ def read_draft(source: str | Path | Scenario) -> Draft:
     if isinstance(source, Scenario):
         return Draft(source.model_dump(exclude_none=True), source.name)
     path = find_scenario(source)
-    return Draft({"name": path.stem[:100]} | read_tables(path), str(source), path.parent)
+    if is_study(tables := read_tables(path)):
+        raise InputError(f"{source} is a study, which only v2g sweep takes")
+    return Draft({"name": path.stem[:100]} | tables, str(source), path.parent)
+
+
+def is_study(tables: Mapping[str, Any]) -> bool:
+    return "scheme" not in tables and bool(tables.keys() & {"scenario", "vary"})
 
 
 def paths_in(value: object) -> Iterator[str]:

@@ -1,19 +1,21 @@
 """From a scenario to a finished folder."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
+from importlib.metadata import version
 from math import isfinite
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, SupportsFloat
 
 from v2g_mqtt.emulation.catalogue import find_scheme
 from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
 from v2g_mqtt.emulation.loading import dump_scenario
-from v2g_mqtt.errors import RunError
+from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.network.capture import Capture
-from v2g_mqtt.results.folder import Run, claim, table_files
+from v2g_mqtt.plug_ins import describe
+from v2g_mqtt.results.folder import Run, UnfinishedError, claim, table_files
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
@@ -41,13 +43,20 @@ def run_scenario(
     return record_run(scenario, folder, prepare, report)
 
 
-def record_run(scenario: Scenario, folder: Path, prepare: Prepare, report: bool) -> Run:
-    """`prepare` comes before the reference, which can be slow, so that it can refuse quickly."""
+def record_run(
+    scenario: Scenario, folder: Path, prepare: Prepare, report: bool, repeatable: bool = True
+) -> Run:
+    """`prepare` comes before the reference, which can be slow, so that it can refuse quickly.
+
+    A run that cannot be repeated keeps its tables if it fails.
+    """
     with claim(folder, dump_scenario(scenario)):
         scheme = find_scheme(scenario.scheme)(scenario)
-        with _tables(folder) as tables:
+        with _tables(folder) as tables, ExitStack() as playing:
             with prepare(scheme, tables) as play:
                 reference = _solve(scheme, folder)
+                if not repeatable:
+                    playing.enter_context(_kept_on_failure(tables, folder))
                 start_s = perf_counter()
                 outcome = play()
                 wall_s = perf_counter() - start_s
@@ -95,6 +104,20 @@ def _tables(folder: Path, prefix: str = "") -> Iterator[Tables]:
     tables.close()
 
 
+@contextmanager
+def _kept_on_failure(tables: Tables, folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:  # The market never opened.
+        raise
+    except Exception as error:
+        tables.close()
+        blamed = isinstance(error, RunError)
+        raise UnfinishedError(
+            f"{error if blamed else describe(error)}; the tables so far are in {folder}"
+        ) from (error.__cause__ if blamed else error)
+
+
 def _solve(scheme: Scheme[Any], folder: Path) -> dict[str, float]:
     with _tables(folder, REFERENCE_PREFIX) as tables:
         return _checked(scheme, scheme.solve(tables))
@@ -102,14 +125,18 @@ def _solve(scheme: Scheme[Any], folder: Path) -> dict[str, float]:
 
 def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
     """The metrics in their declared order. A scheme may leave out those that do not apply."""
+    if not isinstance(metrics, Mapping):
+        raise RunError(f"solve and measure must return metrics by name, not {metrics!r:.40}")
     for name, value in metrics.items():
-        if name not in scheme.metrics or not isfinite(value):
+        if name not in scheme.metrics or not (isinstance(value, SupportsFloat) and isfinite(value)):
             raise RunError(f"the scheme's metric {name} = {value} is undeclared or not finite")
     return {name: float(metrics[name]) for name in scheme.metrics if name in metrics}
 
 
 def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:
-    summary = summary.model_copy(update={"tables": table_files(folder)})
+    summary = summary.model_copy(
+        update={"tables": table_files(folder), "version": version("v2g-mqtt")}
+    )
     run = Run(folder, summary, scenario.model_dump(exclude_none=True))
     try:
         if report:
@@ -118,7 +145,7 @@ def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) ->
         raise
     except Exception as error:  # A figure that cannot be drawn must not cost the results.
         run.seal()
-        cause = f"{type(error).__name__}: {error}"
+        cause = describe(error)
         raise RunError(f"the results are in {folder}, but their report failed: {cause}") from error
     run.seal()
     return run

@@ -38,11 +38,16 @@ def server_tls(certificate: Path | None, key: Path | None) -> ssl.SSLContext | N
         if key:
             raise InputError("--tls-key has no effect without --tls-cert")
         return None
+    for file in (certificate, key):
+        if file and not file.exists():
+            raise InputError(f"{file}: there is no such file")
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:
         context.load_cert_chain(certificate, key, password=b"")
     except OSError as error:
-        raise InputError(f"{certificate}: not a PEM certificate with its key: {error}") from None
+        place = f"in {key}" if key else "in the same file, or in --tls-key"
+        cause = f"not a PEM certificate with its unencrypted key {place}: {error}"
+        raise InputError(f"{certificate}: {cause}") from None
     return context
 
 
@@ -69,7 +74,7 @@ class BrokerAddress:
             raise InputError(expected)
         password = os.environ.get(PASSWORD_VARIABLE)
         if password_file:
-            password = read_text(password_file, 0xFFFF).removesuffix("\n")
+            password = read_text(password_file, 0xFFFF).rstrip("\n")
         if password_file and not parts.username:
             raise InputError("a password needs a user name, as in mqtt://USER@HOST")
         if ca and parts.scheme == "mqtt":

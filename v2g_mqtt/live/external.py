@@ -36,7 +36,8 @@ def check_login(address: BrokerAddress) -> None:
     except (OSError, ProtocolError, UnicodeError) as error:
         raise InputError(f"cannot reach a broker at {address}: {error}") from None
     if not isinstance(answer, ConnAck):
-        raise InputError(f"{address} does not answer as an MQTT 3.1.1 broker")
+        hint = "" if address.tls else "; it may want mqtts://"
+        raise InputError(f"{address} does not answer as an MQTT 3.1.1 broker{hint}")
     if answer.code != ReturnCode.ACCEPTED:
         raise InputError(
             f"{address} refused the login ({answer.code.name.lower().replace('_', ' ')});"

@@ -27,9 +27,14 @@ OCPP = "ocpp1.6"
 
 class Gateway:
     def __init__(
-        self, guests: Mapping[str, Guest], registry: Registry, tls: ssl.SSLContext | None
+        self,
+        guests: Mapping[str, Guest],
+        registry: Registry,
+        tls: ssl.SSLContext | None,
+        refused: Counter[str],
     ) -> None:
-        self.refused: Counter[str] = Counter()
+        """It counts its refusals in `refused`, by cause."""
+        self.refused = refused
         self._guests = guests
         self._registry = registry
         self._tls = tls

@@ -3,15 +3,16 @@
 import signal
 import socket
 import ssl
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 import anyio
-from anyio.abc import SocketListener, TaskGroup, TaskStatus
+from anyio.abc import SocketListener, TaskGroup
 
 import v2g_mqtt.mqtt.amqtt_adapter  # noqa: F401  (Slow, so done before the clock starts.)
 from v2g_mqtt.actors.actor import Actor
@@ -22,18 +23,18 @@ from v2g_mqtt.emulation.emulator import (
     Outcome,
     Progress,
     Timing,
-    collector_held_back,
-    first_error,
 )
 from v2g_mqtt.emulation.running import record_run
+from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.access import ActorAccess, ObserverAccess
 from v2g_mqtt.live.address import BrokerAddress, host_and_port
 from v2g_mqtt.live.bridges.wiring import Bridges
 from v2g_mqtt.live.dashboard import open_dashboard
 from v2g_mqtt.live.devices import Device, Registry
-from v2g_mqtt.live.external import ExternalBroker, check_login
+from v2g_mqtt.live.external import MIN_KEEP_ALIVE_S, ExternalBroker, check_login
 from v2g_mqtt.live.gateway import Gateway
+from v2g_mqtt.live.narrator import Narrator
 from v2g_mqtt.live.relay import Guest
 from v2g_mqtt.live.world import World
 from v2g_mqtt.network.delay import DelayNetwork, IdealSettings
@@ -47,10 +48,9 @@ from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 
 # On the wall.
-TOLERATED_LAG_S = 0.5
 FAREWELL_S = 1.0  # And two round trips.
 WIND_DOWN_S = 10.0
-MIN_KEEP_ALIVE_S = 10.0
+NOTICE_STOP_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,18 @@ def run_live(scenario: Scenario, folder: Path, options: LiveOptions, *, report: 
 
     @contextmanager
     def prepare(scheme: Scheme[Any], tables: Tables) -> Iterator[Callable[[], Outcome]]:
-        yield LiveSession(scheme, tables, options).run
+        session = LiveSession(scheme, tables, options)
 
-    return record_run(scenario, folder, prepare, report)
+        def play() -> Outcome:
+            until_saved.enter_context(_on_signals(session.ask_to_stop))
+            return session.run()
+
+        options.tell("Solving the reference first; devices can join after that.")
+        yield play
+
+    # The run cannot be repeated, so a second Ctrl-C must not cut off the writing of its results.
+    with ExitStack() as until_saved:
+        return record_run(scenario, folder, prepare, report, repeatable=False)
 
 
 class LiveSession:
@@ -98,7 +107,8 @@ class LiveSession:
             if options.dashboard
             else None
         )
-        self.gateway: Gateway | None = None
+        self._refused: Counter[str] = Counter()
+        self._stop_asked = False
         self._external: ExternalBroker | None = None
         self._server: Server = self.emulator.broker
         if isinstance(options.door, BrokerAddress):
@@ -110,16 +120,21 @@ class LiveSession:
         with collector_held_back(), first_error():
             return anyio.run(self._play)
 
+    def ask_to_stop(self) -> None:
+        """It only leaves a note, so a signal handler may call it at any moment."""
+        self._stop_asked = True
+
     async def _play(self) -> Outcome:
         guests = self._wire()
+        narrator = Narrator(self.clock, self.world, self.bridges, self._refused, self.options.tell)
         async with anyio.create_task_group() as tasks:
-            await tasks.start(self._stop_on_signal)
+            tasks.start_soon(self._stop_when_asked)
             if self._dashboard:
                 self.options.tell(f"Dashboard: {self._dashboard.url}")
                 tasks.start_soon(self._dashboard.serve)
             await self._open_door(guests, tasks)
             tasks.start_soon(self.clock.keep_pace)
-            tasks.start_soon(self._watch_lag)
+            tasks.start_soon(narrator.narrate)
             try:
                 outcome = await self.emulator.play()
             finally:
@@ -127,11 +142,11 @@ class LiveSession:
                 if self._external:
                     with anyio.CancelScope(shield=True):
                         await self._external.close()
-        return self._annotate(outcome)
+        return narrator.annotate(outcome)
 
     def _wire(self) -> dict[str, Guest]:
         emulator, stage = self.emulator, self.emulator.stage
-        cast = list(emulator.scheme.cast(stage))
+        cast = emulator.cast()
         replaced = self._replaced(cast)
         hosts = [
             Host(name, Fixed(Position(*at)) if at else actor.place, actor.wired and not at)
@@ -200,47 +215,32 @@ class LiveSession:
             where = f"Playing on {door}"
         else:
             where = f"Listening on mqtt{'s' * bool(options.tls)}://{host_and_port(door)}"
-            self.gateway = Gateway(guests, options.registry, options.tls)
-            tasks.start_soon(_serve, await SocketListener.from_socket(door), self.gateway)
+            gateway = Gateway(guests, options.registry, options.tls, self._refused)
+            tasks.start_soon(_serve, await SocketListener.from_socket(door), gateway)
         opens_s = -self.clock.now_s / options.speed
         options.tell(f"{where}; the market opens in {opens_s:.1f} s. Ctrl-C stops it.")
 
-    async def _stop_on_signal(self, task_status: TaskStatus[None]) -> None:
-        with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
-            task_status.started()  # Only now may we say that Ctrl-C keeps the results.
-            async for _ in signals:
-                self.options.tell("Stopping.")
-                self.emulator.warnings.append(
-                    f"The run was stopped at {self.clock.now_s:.0f} s. Its metrics cover what had"
-                    " ended by then, and the reference covers the whole scenario."
-                )
-                self.emulator.stop()
-                await anyio.sleep_forever()  # The wind-down is short, and must not be cut.
+    async def _stop_when_asked(self) -> None:
+        while not self._stop_asked:
+            await anyio.sleep(NOTICE_STOP_S)
+        self.options.tell("Stopping, and then writing the results.")
+        self.emulator.warnings.append(
+            f"The run was stopped at {self.clock.now_s:z.0f} s. Its metrics cover what had"
+            " ended by then, and the reference covers the whole scenario."
+        )
+        self.emulator.stop()
 
-    async def _watch_lag(self) -> None:
-        behind = False
-        while True:
-            await anyio.sleep(0.25)
-            if self.clock.lag_s > TOLERATED_LAG_S and not behind:
-                self.options.tell(f"Behind the clock at {self.clock.now_s:.0f} s; lower --speed.")
-                behind = True
-            elif behind and not self.clock.lag_s:
-                self.options.tell(f"Caught up at {self.clock.now_s:.0f} s.")
-                behind = False
 
-    def _annotate(self, outcome: Outcome) -> Outcome:
-        notes = self.bridges.warnings()
-        if self.clock.worst_lag_s > TOLERATED_LAG_S:
-            notes.append(
-                f"The run fell up to {self.clock.worst_lag_s:.1f} s behind the wall clock,"
-                " which real devices felt as delay."
-            )
-        refused = dict(sorted(self.gateway.refused.items())) if self.gateway else {}
-        if refused:
-            counts = ", ".join(f"{cause} ({count:,})" for cause, count in refused.items())
-            notes.append(f"The gateway refused: {counts}.")
-        warnings = outcome.warnings + notes
-        return outcome._replace(warnings=warnings, refused=refused, speed=self.clock.speed)
+@contextmanager
+def _on_signals(callback: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, SIGTERM, and a terminal that closes, unless `nohup` says otherwise."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    with ExitStack() as restore:
+        for number in numbers:
+            restore.callback(signal.signal, number, signal.signal(number, lambda *_: callback()))
+        yield
 
 
 async def _serve(listener: SocketListener, gateway: Gateway) -> None:
@@ -252,6 +252,8 @@ def _admitted(options: LiveOptions) -> dict[str, Device]:
     devices = options.registry.read()
     if unknown := [name for name in options.only if name not in devices]:
         raise InputError(f"there is no device {unknown[0]!r} in {options.registry.path}")
+    if not devices:
+        options.tell(f"No device has a login in {options.registry.path}; see `v2g device add`.")
     return {name: devices[name] for name in options.only} or devices
 
 

@@ -9,6 +9,7 @@ from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.bus import Status
+from v2g_mqtt.bus.message import Message
 from v2g_mqtt.live.messages import WORLD, Flow, Leave, Time, Visit
 from v2g_mqtt.live.stand_ins import ChargerStandIn, StandIn, VehicleStandIn
 from v2g_mqtt.world.geometry import Position
@@ -37,10 +38,12 @@ class World(Actor):
         """
         super().__init__(stage, WORLD, Fixed(Position(0, 0)))
         self.online = dict.fromkeys(replaced, False)
+        self.seen: set[str] = set()
+        self.added_delay_s = 0.0  # One way: the most that the dashboard has put on the links.
         self.stand_ins: dict[str, StandIn] = {}
         stations = [actor.station for actor in cast if isinstance(actor, Charger)]
         for name, actor in replaced.items():
-            send = partial(self.bus.send, to=name)
+            send = partial(self._send, name)
             if isinstance(actor, Charger):
                 self.stand_ins[name] = ChargerStandIn(
                     actor, self.clock, self.books, send, limit_s - 1
@@ -61,7 +64,7 @@ class World(Actor):
 
     @property
     def idle(self) -> bool:
-        heard_s = (self._closed_s or 0.0) + self._farewell_s
+        heard_s = (self._closed_s or 0.0) + self._farewell_s + 4 * self.added_delay_s
         return not any(self.online.values()) or self.now_s >= heard_s
 
     def close(self) -> None:
@@ -69,6 +72,11 @@ class World(Actor):
         for stand_in in self.stand_ins.values():
             stand_in.close()
         self._tell_time()
+
+    def _send(self, device: str, message: Message) -> None:
+        """An absent device is told when it comes. A copy lost now would count as its delay then."""
+        if self.online[device]:
+            self.bus.send(message, device)
 
     def _tick(self) -> None:
         self._tell_time()
@@ -88,6 +96,7 @@ class World(Actor):
             self.record(DeviceRow(self.now_s, sender, status.online))
             self._stage.traffic.note_connection(sender, status.online)
         if status.online:
+            self.seen.add(sender)
             self._last_round.pop(sender, None)  # It may have restarted, and counts anew.
             self._tell_time()
         if stand_in := self.stand_ins.get(sender):

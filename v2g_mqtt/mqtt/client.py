@@ -8,7 +8,7 @@ from v2g_mqtt.clock.clock import Alarm, Scheduler
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.outbox import Outbox
 from v2g_mqtt.mqtt.packets import Packet, Publish
-from v2g_mqtt.mqtt.parser import Parser, ProtocolError
+from v2g_mqtt.mqtt.parser import Parser, ProtocolError, lone_publish
 from v2g_mqtt.pipes import Link, Pipe
 
 FIRST_BACKOFF_S = 1.0
@@ -95,8 +95,8 @@ class Client:
     def data_received(self, data: bytes) -> None:
         self._heard_s = self._clock.now_s
         self._pinged = False
-        if self.ready and (message := self._parser.lone_publish(data)):
-            self._listener.on_message(message)
+        if self.ready and (topic := self._parser.lone_topic(data)):
+            self._listener.on_message(lone_publish(topic, data))
             return
         pipe = self._pipe
         try:

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from math import inf
 
 from v2g_mqtt.clock.clock import Alarm, Clock
-from v2g_mqtt.mqtt.packets import ConnAck, Connect, Packet, Publish, ReturnCode
-from v2g_mqtt.mqtt.parser import Parser, ProtocolError, ProtocolLevelError
+from v2g_mqtt.mqtt.packets import ConnAck, Connect, Packet, ReturnCode
+from v2g_mqtt.mqtt.parser import Parser, ProtocolError, ProtocolLevelError, lone_publish
 from v2g_mqtt.pipes import Pipe
 
 KEEP_ALIVE_GRACE = 1.5
@@ -38,9 +38,9 @@ class Connection(ABC):
         connections[self] = None
 
     def data_received(self, data: bytes) -> None:
-        if self._greeted and (message := self._parser.lone_publish(data)):
+        if self._greeted and (topic := self._parser.lone_topic(data)):
             self._silence.set(self._clock.now_s + self._patience_s)
-            self._pass_on(message, data)
+            self._pass_on(topic, data)
             return
         try:
             for packet in self._parser.feed(data):
@@ -84,9 +84,9 @@ class Connection(ABC):
             self._pipe.write(ConnAck(code=code).encode())
         self.end()
 
-    def _pass_on(self, message: Publish, frame: bytes) -> None:
+    def _pass_on(self, topic: str, frame: bytes) -> None:
         """A PUBLISH with no flags, whose bytes may go to its subscribers as they came."""
-        self._handle(message)
+        self._handle(lone_publish(topic, frame))
 
     def _may_log_in(self, connect: Connect) -> bool:
         return True

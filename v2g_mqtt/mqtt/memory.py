@@ -97,8 +97,8 @@ class _Connection(Connection):
         if send_will and self._will is not None:
             self._broker.route(self._will)
 
-    def _pass_on(self, message: Publish, frame: bytes) -> None:
-        for session in self._broker.subscriptions.match(message.topic):
+    def _pass_on(self, topic: str, frame: bytes) -> None:
+        for session in self._broker.subscriptions.match(topic):
             if session.pipe is not None:
                 session.pipe.write(frame)
 

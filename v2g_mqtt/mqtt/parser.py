@@ -32,7 +32,7 @@ class Parser:
         self._partial: bytearray | None = None
         self._missing_bytes = 0
 
-    def lone_publish(self, data: bytes) -> Publish | None:
+    def lone_topic(self, data: bytes) -> str | None:
         """The quick way for most traffic: `data` is one short, valid PUBLISH with no flags.
 
         For anything else it gives None and has consumed nothing, and `feed` must follow.
@@ -40,13 +40,13 @@ class Parser:
         size = len(data)
         if self._partial is None and 4 < size <= self._short_bytes and data[0] == 0x30:
             payload = 4 + data[3]
-            if data[1] == size - 2 and not data[2] and payload <= size:
+            if data[1] == size - 2 and not data[2] and 4 < payload <= size:
                 try:
-                    topic = _topic(data[4:payload])
-                except ProtocolError:
+                    topic = data[4:payload].decode()
+                except UnicodeDecodeError:
                     return None
-                # As `Publish(...)`, at half the cost.
-                return tuple.__new__(Publish, (topic, data[payload:], 0, False, 0, False))
+                if not ("+" in topic or "#" in topic or "\0" in topic):
+                    return topic
         return None
 
     def feed(self, data: bytes) -> Iterator[Packet]:
@@ -74,6 +74,12 @@ class Parser:
                 yield _publish(header, data, body, end)
             else:
                 yield _control(header, _Fields(data[body:end]))
+
+
+def lone_publish(topic: str, data: bytes) -> Publish:
+    """The packet in which `Parser.lone_topic` found `topic`."""
+    # As `Publish(...)`, at half the cost.
+    return tuple.__new__(Publish, (topic, data[4 + data[3] :], 0, False, 0, False))
 
 
 def _find_body(data: bytes, start: int) -> tuple[int, int]:

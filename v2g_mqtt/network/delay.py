@@ -48,7 +48,10 @@ class DelaySettings(Settings):
     loss: Fraction = 0.0
 
     @model_validator(mode="after")
-    def _lognormal_needs_a_mean(self) -> Self:
+    def _check_shape(self) -> Self:
+        # A jitter_ms of 0 that is written out passes, so that a sweep can start from it.
+        if self.jitter_shape != "uniform" and "jitter_ms" not in self.model_fields_set:
+            raise ValueError("jitter_shape has no effect without jitter_ms")
         if self.jitter_shape == "lognormal" and self.delay_ms < _LEAST_LOGNORMAL_MS:
             raise ValueError("log-normal jitter needs a delay_ms above 0")
         return self

@@ -1,5 +1,6 @@
 """The table of every delivered message, and the statistics of their delays."""
 
+from array import array
 from math import ceil, log
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from v2g_mqtt.bus.traffic import Delivery
 from v2g_mqtt.results.summary import DelayStatistics
 from v2g_mqtt.results.tables import Tables
 
+_FRAME_ROWS = 16_384
+_REAL_TIME_FRAME_ROWS = 512  # Making a frame holds up every message behind it.
 _SHORTEST_MS = 1e-3
 _BIN_WIDTH = log(1.001)
 _BINS = ceil(log(1e12) / _BIN_WIDTH)
@@ -24,27 +27,63 @@ class DeliveryRow(NamedTuple):
     delay_ms: float | None  # From the sender's publish to the receiver's handler.
 
 
+class _Columns:
+    """Deliveries in a few flat buffers."""
+
+    def __init__(self) -> None:
+        self.times_s, self._sent_s, self._payload_bytes = array("d"), array("d"), array("q")
+        self._receivers: list[str] = []
+        self._topics: list[str] = []
+
+    def extend(self, deliveries: list[Delivery], sent_s: list[float]) -> None:
+        times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
+        self.times_s.extend(times_s)
+        self._sent_s.extend(sent_s)
+        self._payload_bytes.extend(map(len, payloads))
+        self._receivers.append("\0".join(receivers))  # MQTT forbids it in a topic.
+        self._topics.append("\0".join(topics))
+
+    def frame(self) -> pl.DataFrame:
+        times_s = np.asarray(self.times_s)
+        levels = _unjoined(self._topics).str.split_exact("/", 4).struct
+        columns = {
+            "time_s": times_s,
+            "sender": levels[4],
+            "receiver": _unjoined(self._receivers),
+            "kind": levels[2],
+            "payload_bytes": np.asarray(self._payload_bytes),
+            "delay_ms": (times_s - self._sent_s) * 1000,
+        }
+        return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _unjoined(texts: list[str]) -> pl.Series:
+    return pl.Series(["\0".join(texts)]).str.split("\0").item()  # type: ignore[no-any-return]
+
+
 class DeliveryLog:
     """Percentiles come from bins 0.1% wide, so that memory does not grow with the run."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, real_time: bool = False) -> None:
         self._tables = tables
+        self._frame_rows = _REAL_TIME_FRAME_ROWS if real_time else _FRAME_ROWS
+        self._columns = _Columns()
         self._counts = np.zeros(_BINS)
         self._sums_ms = np.zeros(_BINS)
         # polars starts up at its first use, which must not hold up a live market.
-        _frame([(0.0, "", "", b"")], [None])
+        trial = _Columns()
+        trial.extend([(0.0, "", "", b"")], [0.0])
+        trial.frame()
 
-    def add(self, deliveries: list[Delivery], sent_s: list[float | None]) -> None:
-        frame = _frame(deliveries, sent_s)
-        self._tables.extend(DeliveryRow, frame)
-        timed_ms = frame["delay_ms"].drop_nulls().to_numpy()
-        bins = np.log(np.maximum(timed_ms / _SHORTEST_MS, 1)) // _BIN_WIDTH
-        bins = np.minimum(bins, _BINS - 1).astype(int)
-        self._counts += np.bincount(bins, minlength=_BINS)
-        self._sums_ms += np.bincount(bins, timed_ms, minlength=_BINS)
+    def add(self, deliveries: list[Delivery], sent_s: list[float]) -> None:
+        self._columns.extend(deliveries, sent_s)
+        if len(self._columns.times_s) >= self._frame_rows:
+            self._record()
 
-    def statistics(self) -> DelayStatistics:
-        """All 0 if nothing was delivered."""
+    def close(self) -> DelayStatistics:
+        """Record the last deliveries. The statistics are all 0 if there never were any."""
+        if self._columns.times_s:
+            self._record()
         ranks = self._counts.cumsum()
         if not ranks[-1]:
             return DelayStatistics(mean=0, p50=0, p95=0, p99=0)
@@ -52,18 +91,11 @@ class DeliveryLog:
         p50, p95, p99 = self._sums_ms[bins] / self._counts[bins]
         return DelayStatistics(mean=self._sums_ms.sum() / ranks[-1], p50=p50, p95=p95, p99=p99)
 
-
-def _frame(deliveries: list[Delivery], sent_s: list[float | None]) -> pl.DataFrame:
-    times_s, receivers, topics, payloads = zip(*deliveries, strict=True)
-    time_s = pl.Series(times_s, dtype=pl.Float64)
-    levels = pl.Series(topics, dtype=pl.String).str.split_exact("/", 4).struct
-    delay_ms = (time_s - pl.Series(sent_s, dtype=pl.Float64).fill_nan(None)) * 1000
-    columns = {
-        "time_s": time_s,
-        "sender": levels[4],
-        "receiver": pl.Series(receivers, dtype=pl.String),
-        "kind": levels[2],
-        "payload_bytes": np.fromiter(map(len, payloads), np.int64),
-        "delay_ms": delay_ms,
-    }
-    return pl.DataFrame(columns)
+    def _record(self) -> None:
+        frame, self._columns = self._columns.frame(), _Columns()
+        self._tables.extend(DeliveryRow, frame)
+        timed_ms = frame["delay_ms"].drop_nulls().to_numpy()
+        bins = np.log(np.maximum(timed_ms / _SHORTEST_MS, 1)) // _BIN_WIDTH
+        bins = np.minimum(bins, _BINS - 1).astype(int)
+        self._counts += np.bincount(bins, minlength=_BINS)
+        self._sums_ms += np.bincount(bins, timed_ms, minlength=_BINS)

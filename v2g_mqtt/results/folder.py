@@ -14,7 +14,7 @@ from typing import Any, Self
 import polars as pl
 from pydantic import ValidationError
 
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Row, schema, table_name
 
@@ -22,6 +22,10 @@ SCENARIO_FILE = "scenario.toml"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 _OUR_FILES = (SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, "*.parquet", ".*parts", ".*.partial")
+
+
+class UnfinishedError(RunError):
+    """A run has failed, and what it recorded is worth keeping."""
 
 
 def fresh_folder(parent: Path, stem: str) -> Path:
@@ -76,8 +80,8 @@ def claim(folder: Path, scenario_text: str) -> Iterator[None]:
         with file:
             file.write(scenario_text)
         yield
-    except BaseException:
-        if (folder / SUMMARY_FILE).exists():
+    except BaseException as error:
+        if isinstance(error, UnfinishedError) or (folder / SUMMARY_FILE).exists():
             raise
         for path in _results_in(folder):
             shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -31,7 +31,7 @@ from v2g_mqtt.results.traffic_figures import shade_faults
 
 _TIME_BINS = 120
 _COVERAGE_PIXELS = 400
-_MOST_VECTOR_NODES = 500
+_CROWD_NODES = 500
 _ROLE, _HOPS = pl.col("role"), pl.col("hops")
 
 
@@ -49,11 +49,11 @@ def _topology(run: Run, nodes: pl.DataFrame) -> Panel:
     width_km, height_km = area["width_m"] / 1000, area["height_m"] / 1000
     nodes = nodes.with_columns(pl.col("^.*_m$") / 1000).rename(lambda n: n.removesuffix("_m"))
     routers, hosts = nodes.filter(_ROLE != "host"), nodes.filter(_ROLE == "host")
-    crowded = len(nodes) > _MOST_VECTOR_NODES
+    crowded = len(nodes) > _CROWD_NODES
     for senders, colour, width in ((hosts, SKY, 0.5), (routers, INK, 0.4 if crowded else 1.1)):
         ends = senders.select("x", "y", "next_x", "next_y").drop_nulls().to_numpy()
         lines = list(ends.reshape(-1, 2, 2))
-        axes.add_collection(LineCollection(lines, colors=colour, lw=width, rasterized=crowded))
+        axes.add_collection(LineCollection(lines, colors=colour, lw=width))
     for label, which, marker, colour, size in (
         ("Host", (_ROLE == "host") & _HOPS.is_not_null(), "o", BLUE, 10),
         ("Router", (_ROLE == "router") & _HOPS.is_not_null(), "^", INK, 28),
@@ -63,8 +63,9 @@ def _topology(run: Run, nodes: pl.DataFrame) -> Panel:
     ):
         if len(some := nodes.filter(which)):
             size = max(size / max(1.0, len(some) / 30) ** 0.6, 1.5)
-            style = {"s": size, "c": colour, "marker": marker, "lw": 0, "rasterized": crowded}
-            axes.scatter(some["x"], some["y"], zorder=3, label=label, **style)
+            axes.scatter(
+                some["x"], some["y"], size, colour, marker=marker, lw=0, zorder=3, label=label
+            )
     outline = ([0, width_km, width_km, 0, 0], [0, 0, height_km, height_km, 0])
     axes.plot(*outline, color=GREY, linestyle=":", linewidth=1)
     axes.set(xlabel="x (km)", ylabel="y (km)", aspect="equal")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 import tomli_w
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ from v2g_mqtt.results.panel import STYLE, Panel
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.traffic_figures import traffic_panels
 
+_MOST_VECTOR_CORNERS = 5000
 _TEMPLATES = Environment(
     loader=PackageLoader("v2g_mqtt.results"),
     autoescape=True,
@@ -89,6 +91,7 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
     view: dict[str, Any] = {"title": panel.title, "caption": panel.caption}
     if isinstance(panel.content, Figure):
         figure = panel.content
+        _rasterise_crowds(figure)
         svg = _svg(figure)
         view["svg"] = b64encode(svg).decode()
         view["file"] = f"{stem}.svg"
@@ -103,14 +106,16 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
     return view
 
 
-def _svg(figure: Figure) -> bytes:
-    """The layout is rounded and then fixed: its solver's last bits vary, and SVG ids hash them."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)
+def _rasterise_crowds(figure: Figure) -> None:
+    """So that a report's size does not grow with the run. matplotlib thins lines by itself."""
     for axes in figure.axes:
-        left, bottom, width, height = axes.get_position(original=True).bounds
-        axes.set_position((round(left, 6), round(bottom, 6), round(width, 6), round(height, 6)))
+        for shapes in axes.collections:
+            corners = sum(map(len, shapes.get_paths())) * len(np.asarray(shapes.get_offsets()))
+            if corners > _MOST_VECTOR_CORNERS:
+                shapes.set_rasterized(True)
+
+
+def _svg(figure: Figure) -> bytes:
     file = BytesIO()
     figure.savefig(file, format="svg", metadata={"Date": None})
     return file.getvalue()

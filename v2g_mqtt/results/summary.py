@@ -39,6 +39,7 @@ class Summary(_Stored):
     """A solve fills `reference` alone, and has no digest."""
 
     format: Literal[1] = 1
+    version: str | None = None  # Of the v2g-mqtt that wrote it.
     scenario: str
     seed: int
     digest: str | None = None
@@ -49,6 +50,7 @@ class Summary(_Stored):
     checks: dict[str, bool] = {}
     network: NetworkSummary = NetworkSummary()
     speed: float | None = None  # Of a live run, which cannot be repeated exactly.
+    stopped: bool = False  # Before its end, so that its metrics cover less than the reference.
     refused: dict[str, int] = {}  # By cause: what the gateway of a live run turned away.
     warnings: list[str] = []
     tables: list[str] = []  # The files, so that a lost table is not taken for an empty one.

@@ -10,6 +10,8 @@ from typing import Any, get_type_hints
 
 import polars as pl
 
+from v2g_mqtt.errors import RunError
+
 Row = tuple[Any, ...]
 REFERENCE_PREFIX = "reference_"
 
@@ -23,9 +25,13 @@ def table_name(row_type: type[Row]) -> str:
 
 
 def schema(row_type: type[Row]) -> pl.Schema:
-    columns = {}
-    for name, hint in get_type_hints(row_type).items():
-        plain = next(kind for kind in _COLUMN_TYPES if hint in (kind, kind | None))
+    hints, columns = get_type_hints(row_type), {}
+    if not (issubclass(row_type, tuple) and hints):
+        raise TypeError(f"a row is a NamedTuple with annotations, not a {row_type.__name__}")
+    for name, hint in hints.items():
+        plain = next((kind for kind in _COLUMN_TYPES if hint in (kind, kind | None)), None)
+        if plain is None:
+            raise TypeError(f"{row_type.__name__}.{name} must be float, int, str or bool")
         columns[name] = _COLUMN_TYPES[plain]()
     return pl.Schema(columns)
 
@@ -35,12 +41,16 @@ class Tables:
         self._folder = folder
         self._prefix = prefix
         self._scratch = folder / f".{prefix}parts"
-        self._rows: defaultdict[type[Row], list[Row]] = defaultdict(list)
+        self._row_types: dict[str, type[Row]] = {}
+        self._rows: dict[type[Row], list[Row]] = {}
         self._frames: defaultdict[type[Row], list[pl.DataFrame]] = defaultdict(list)
         self._parts: defaultdict[type[Row], list[Path]] = defaultdict(list)
 
     def add(self, row: Row) -> None:
-        rows = self._rows[type(row)]
+        rows = self._rows.get(type(row))
+        if rows is None:
+            self._admit(type(row))
+            rows = self._rows[type(row)] = []
         rows.append(row)
         if len(rows) == _ROWS_PER_PART:
             self._spill(type(row))
@@ -48,7 +58,7 @@ class Tables:
     def extend(self, row_type: type[Row], frame: pl.DataFrame) -> None:
         """Add many rows at once, from a frame with the row type's columns."""
         self._frame_rows(row_type)
-        columns, frames = schema(row_type), self._frames[row_type]
+        columns, frames = self._admit(row_type), self._frames[row_type]
         frames.append(frame.select(columns.names()).cast(columns))
         if sum(map(len, frames)) >= _FRAMED_ROWS_PER_PART:
             self._spill(row_type)
@@ -72,9 +82,16 @@ class Tables:
                     pl.scan_parquet(parts, glob=False).sink_parquet(path)
         shutil.rmtree(self._scratch, ignore_errors=True)
 
+    def _admit(self, row_type: type[Row]) -> pl.Schema:
+        """Refuse a bad row type where it is first recorded, and not at the end of the run."""
+        columns, name = schema(row_type), table_name(row_type)
+        if self._row_types.setdefault(name, row_type) is not row_type:
+            raise RunError(f"two row types would both go to {name}.parquet; rename one")
+        return columns
+
     def _frame_rows(self, row_type: type[Row]) -> None:
         if rows := self._rows.pop(row_type, None):
-            self._frames[row_type].append(pl.DataFrame(rows, schema(row_type), orient="row"))
+            self._frames[row_type].append(_frame(row_type, rows))
 
     def _spill(self, row_type: type[Row]) -> None:
         self._frame_rows(row_type)
@@ -87,6 +104,18 @@ class Tables:
         parts.append(self._scratch / f"{table_name(row_type)}-{len(parts)}.parquet")
         with _writing(parts[-1]):
             frame.write_parquet(parts[-1])
+
+
+def _frame(row_type: type[Row], rows: list[Row]) -> pl.DataFrame:
+    """By column, since from rows polars would cut 1.5 down to an int without a word."""
+    columns = []
+    for place, (name, kind) in enumerate(schema(row_type).items()):
+        try:
+            columns.append(pl.Series(name, [row[place] for row in rows], kind))
+        except (TypeError, OverflowError, pl.exceptions.PolarsError):
+            field, plain = f"{row_type.__name__}.{name}", kind.to_python().__name__
+            raise RunError(f"{field} was given a value that is no {plain}") from None
+    return pl.DataFrame(columns)
 
 
 @contextmanager

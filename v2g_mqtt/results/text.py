@@ -35,14 +35,14 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
         value = summary.metrics.get(name)
         gap = ""
         verdict: Literal["better", "worse", ""] = ""
-        if value is not None and metric.repeats and _differ(value, reference):
+        if summary.stopped or not metric.repeats:
+            gap = "n/a"
+        elif value is not None and _differ(value, reference):
             gap = _gap(value, reference, metric.unit)
             if metric.better and gap != _SLIGHT and abs(value - reference) >= _NEGLIGIBLE:
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
                 )
-        if not metric.repeats:
-            gap = "n/a"
         shown = "" if value is None else number(value)
         lines.append(
             MetricLine(name, metric.label, metric.unit, shown, number(reference), gap, verdict)

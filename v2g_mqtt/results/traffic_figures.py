@@ -1,10 +1,12 @@
 """Figures of the bus, for every scheme and link model."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from v2g_mqtt.bus.traffic import ConnectionRow
 from v2g_mqtt.network.controls import ControlRow
@@ -14,7 +16,11 @@ from v2g_mqtt.results.panel import (
     BLUE,
     GREEN,
     GREY,
+    ORANGE,
+    PURPLE,
     RED,
+    SKY,
+    YELLOW,
     Panel,
     legend_above,
     new_figure,
@@ -25,6 +31,7 @@ from v2g_mqtt.results.panel import (
 _TIME_BINS = 120
 _MOST_KINDS = 6
 _MOST_CHANGES = 100
+_FAULT_COLOURS = (RED, SKY, YELLOW, PURPLE, GREEN, GREY, ORANGE, BLUE)
 _DELAY = pl.col("delay_ms")
 
 
@@ -38,14 +45,14 @@ def traffic_panels(run: Run) -> Iterator[Panel]:
 
 def shade_faults(axes: Axes, run: Run, unit_s: float = 1.0) -> None:
     """Mark the scenario's faults on a time axis, without stretching it."""
-    limits = axes.get_xlim()
-    labelled = set()
+    shades: dict[str, list[list[tuple[float, float]]]] = {}
     for fault in run.settings["faults"]:
         start, end = fault["at_s"] / unit_s, (fault["at_s"] + fault["duration_s"]) / unit_s
-        label = None if fault["kind"] in labelled else f"Fault: {fault['kind']}"
-        labelled.add(fault["kind"])
-        axes.axvspan(start, min(end, limits[1]), color=RED, alpha=0.12, linewidth=0, label=label)
-    axes.set_xlim(limits)
+        shades.setdefault(fault["kind"], []).append([(start, 0), (start, 1), (end, 1), (end, 0)])
+    for kind, colour in zip(shades, cycle(_FAULT_COLOURS)):
+        shade = PolyCollection(shades[kind], facecolor=colour, alpha=0.15, label=f"Fault: {kind}")
+        shade.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(shade, autolim=False)
 
 
 def _delay_distribution(run: Run) -> Panel:

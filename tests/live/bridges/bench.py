@@ -96,7 +96,9 @@ class OcppWire:
 class Bench:
     """Plays `scheme` with a bridge for charger-1. Set events with `at`, and then `play`."""
 
-    def __init__(self, tmp_path, scheme, protocol, box_type=None, speed=1, **settings):
+    def __init__(
+        self, tmp_path, scheme, protocol, box_type=None, speed=1, external=False, **settings
+    ):
         self.tables = Tables(Path(mkdtemp(dir=tmp_path)))
         timing = Timing(warm_up_s=30 * speed, wind_down_s=10 * speed)
         self.emulator = emulator = Emulator(scheme, self.tables, timing=timing)
@@ -108,7 +110,7 @@ class Bench:
         wires = DelayNetwork(IdealSettings(), [], scheme.scenario.area, self.clock, scheme.streams)
         (direct,) = wires.attach([host], emulator.broker)
         emulator.stage.books.expect_hardware([])
-        self.bridges = Bridges(emulator, speed, lambda _: None, external=False)
+        self.bridges = Bridges(emulator, speed, lambda _: None, external=external)
         settings = BridgeSettings(**bridge_settings(protocol, **settings))
         link = self.bridges.add(emulated, settings, direct, link)
         self.box = (box_type or BOXES[protocol])(lambda: self.clock.now_s / speed)

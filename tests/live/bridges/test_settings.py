@@ -51,6 +51,8 @@ def test_a_bridge_is_stored_with_the_login_and_listed(tmp_path):
         (f"{OPENEVSE} --topic /openevse-1a2b/inner", "overlaps that of charger-1"),
         (f"{OPENEVSE} --safe-current 3", "0, 6 to 16 A, or 'own'"),
         (f"{OPENEVSE} --safe-current 17", "0, 6 to 16 A, or 'own'"),
+        (f"{OPENEVSE} --safe-current -1", "^the safe current is 0, 6 to 16 A"),
+        (f"{OPENEVSE} --safe-current 6.5", "--safe-current takes whole amperes or 'own'"),
         (f"{OPENEVSE} --voltage nan", "--voltage"),
         ("--max-current 16", "--max-current has no effect without --role"),
     ],

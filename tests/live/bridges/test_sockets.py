@@ -165,6 +165,7 @@ def test_a_login_reaches_only_its_own_topics_and_protocol_within_the_limits(tmp_
         with connect(**ocpp_login("charger-3", run.port)) as websocket:
             send_until_closed(websocket, '[3, "stray", {}]')
         refused = run.interrupt()["refused"]
+    assert run.log.count("The gateway refused: wrong login. Repeats") == 1
     assert refused == {
         "forbidden publish": 4,
         "forbidden subscription": 3,

@@ -6,11 +6,12 @@ from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
+import msgpack
 import pytest
 
-from tests.devices.support import Mosquitto
+from tests.devices.support import Client, Mosquitto, table
 from tests.live.dashboard.support import ENDLESS, echo_with_dashboard
-from tests.live.support import PATIENCE_S, wait_for
+from tests.live.support import PASSWORD, PATIENCE_S, live, register, wait_for
 from v2g_mqtt.live.dashboard.server import MAX_CONNECTIONS
 
 
@@ -111,6 +112,27 @@ def test_a_change_holds_on_an_external_broker(tmp_path):
         site = Site(run, run.expect(r"Dashboard: (\S+)")[1])
         assert site.ask("/control", '{"delay_ms": 400}') == (202, "")
         wait_for(lambda: any((one["delay_ms"] or 0) >= 800 for one in site.state()["samples"]))
+
+
+def test_a_devices_last_word_outlasts_the_delay_that_was_added(tmp_path):
+    def answer_the_end(client, _data, time):
+        if msgpack.unpackb(time.payload)[-1] is False:
+            client.publish("v2g/main/request/grid-1/ev-1", msgpack.packb([16, 1]))
+
+    register(tmp_path, "ev-1", "vehicle")
+    changes = {"fleet.vehicles": 2, "echo.rounds": 1_000_000, "network.model": "mesh"}
+    with live(
+        tmp_path, "echo", "--dashboard=:0", "--speed=4", "--wait=0.3", changes=changes
+    ) as run:
+        site = Site(run, run.expect(r"Dashboard: (\S+)")[1])
+        with closing(Client("ev-1", ["v2g/main/time/all/world"], PASSWORD, run.port)) as device:
+            device.paho.on_message = answer_the_end
+            device.announce("ev-1")
+            run.expect("ev-1 is online")
+            assert site.ask("/control", '{"delay_ms": 3000}')[0] == 202
+            wait_for(lambda: site.state()["changes"], "the change")
+            run.interrupt()
+    assert table(run, "delivery", sender="ev-1", receiver="grid-1").height > 0
 
 
 def test_without_the_extra_one_line_says_what_to_install(tmp_path, monkeypatch):

@@ -51,7 +51,11 @@ class TopicOutlet(Outlet):
     def _read(self, key: str, payload: bytes) -> bool:
         """Take a fresh message. False if it says that the charger has gone."""
 
-    def connect(self, link: Link, client_id: str, draw: Callable[[], float]) -> None:
+    def connect(
+        self, link: Link, client_id: str, draw: Callable[[], float], *, external: bool
+    ) -> None:
+        """On an `external` broker, only the will releases the charger if the emulator dies."""
+        self._needs_will = external
         self._root = f"{self.settings.topic}/"
         self._known: dict[str, object] = {}
         self._sent: list[Command] = []
@@ -100,6 +104,8 @@ class TopicOutlet(Outlet):
     def _take(self, key: str, message: Publish) -> None:
         if key:
             self._root = message.topic.removesuffix(key)
+            if self._needs_will and (heard := self._root[:-1]) != self.settings.topic:
+                self.warn(f"would miss the bridge's will; add it again with --topic {heard}")
         if self._read(key, message.payload):
             self._hear()
         else:

@@ -45,7 +45,8 @@ class Bridges(dict[str, Bridge]):
         if not isinstance(outlet, TopicOutlet):
             return replace(cast(TcpLink, link), server=cast(Server, outlet))
         draw = stage.streams.python(f"bridge/{name}").random
-        outlet.connect(link if self._external else direct, f"{stage.site}:{name}:bridge", draw)
+        own_link = link if self._external else direct
+        outlet.connect(own_link, f"{stage.site}:{name}:bridge", draw, external=self._external)
         return link
 
     def admit(self, guest: Guest, emulated: Actor, settings: BridgeSettings, direct: Link) -> Guest:

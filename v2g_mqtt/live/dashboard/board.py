@@ -46,6 +46,7 @@ class Board:
         self._emulator = emulator
         self._clock = clock
         self._controls = emulator.network.take_controls()
+        self._first_delay_ms = self._controls.delay_ms
         self._prices = Prices()
         self._accepted = 0
         self._changes: list[ControlRow] = []
@@ -102,6 +103,8 @@ class Board:
             controls.delay_ms if change.delay_ms is None else change.delay_ms,
             controls.loss if change.loss is None else change.loss,
         )
+        added_s = (controls.delay_ms - self._first_delay_ms) / 1000
+        self._world.added_delay_s = max(self._world.added_delay_s, added_s)
         if change.router is not None:
             controls.switch(change.router, bool(change.up))
         if not self._changes:
