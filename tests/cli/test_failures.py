@@ -23,7 +23,7 @@ def test_a_full_disk_fails_the_run_in_one_line(tmp_path, most_bytes):
     assert "Traceback" not in result.stderr
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_killed_run_leaves_no_summary(tmp_path, blow):
     command = ["run", "echo", "--set", "echo.rounds=100000", "--out", tmp_path]
     with subprocess.Popen(
@@ -33,7 +33,7 @@ def test_a_killed_run_leaves_no_summary(tmp_path, blow):
         run.send_signal(blow)
         assert b"Traceback" not in run.stderr.read()
     assert run.returncode != 0
-    if blow == signal.SIGINT:
+    if blow != signal.SIGKILL:
         assert list(tmp_path.iterdir()) == []
     else:
         assert "holds a run that did not finish" in v2g("report", tmp_path).stderr

@@ -4,6 +4,8 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -98,6 +100,13 @@ def test_bad_input_gets_one_line_and_status_2(tmp_path, arguments, cause):
     assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
     assert cause in result.stderr
     assert sorted(p.name for p in tmp_path.rglob("*.*")) == ["broken.toml", "summary.json"]
+
+
+def test_the_version_is_shown_and_stands_with_the_results(tmp_path):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert v2g("--version").stdout == f"v2g-mqtt {project['version']}\n"
+    v2g("solve", "echo", "--out", tmp_path)
+    assert summary(tmp_path)["version"] == project["version"]
 
 
 def test_help_imports_nothing_heavy():

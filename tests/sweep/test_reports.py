@@ -6,11 +6,13 @@ from base64 import b64decode
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
 
 import v2g_mqtt
 from tests.support import v2g
+from v2g_mqtt.sweep.figures import colour_range
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "@x $\\frac{$ 電--", " -2+3", '_a,"b"\x01']
 SMALL = {"fleet.vehicles": 2, "echo.rounds": 2}
@@ -69,6 +71,11 @@ def test_each_metric_has_its_figures_as_svg_and_pdf(folder):
         files = list(folder.glob(f"figures/*.{suffix}"))
         assert {file.stem for file in files} == stems
         assert all(file.read_bytes().startswith(magic) for file in files)
+
+
+def test_a_heat_maps_colours_do_not_magnify_a_trifle():
+    assert colour_range(np.array([19.9994, 20])) == pytest.approx((19.5, 20.5), abs=1e-3)
+    assert colour_range(np.array([-5, np.nan, 20])) == (-5, 20)
 
 
 def test_report_draws_a_sweep_again(folder):

@@ -107,7 +107,7 @@ def test_a_different_sweep_is_refused_and_a_different_judgement_is_not(desk):
 
     refused("it varies x", vary={"site": ["a"]})
     refused("other values", vary={"x": [1, 2]})
-    refused("1 seeds", seeds=2)
+    refused("leaves out seed 1", vary={"x": [1], "seed": [2]})
     refused("its fleet.vehicles is 50", {"fleet.vehicles": 3})
     (desk / "probe.py").write_text(PLUG_IN + "# edited")
     refused("probe.py has changed")
@@ -120,6 +120,29 @@ def test_a_different_sweep_is_refused_and_a_different_judgement_is_not(desk):
     manifest.write_text(manifest.read_text().replace('"format": 1', '"format": 2'))
     with pytest.raises(InputError, match="format is unknown"):
         v2g_mqtt.open_sweep("out")
+
+
+def test_more_seeds_are_added_to_a_folder_and_fewer_get_their_own(desk):
+    first = sweep(out=None)
+    more = sweep(out=None, seeds=2)
+    assert (more.folder, more.runs["value"].to_list()) == (first.folder, [99, 98])
+    assert starts(desk) == {"1-1": 1, "1-2": 1}
+    fewer = sweep(out=None)
+    assert (fewer.folder.name, len(fewer.runs)) == (f"{first.folder.name}-2", 1)
+    assert len(v2g_mqtt.open_sweep(first.folder).runs) == 2
+
+
+def test_a_sweep_resumes_after_it_has_moved_with_its_inputs(desk, monkeypatch):
+    folder = sweep(out=None).folder
+    moved = desk / 'a "new" place'
+    moved.mkdir()
+    for name in ("probe.py", "probe.toml", "data.txt", "runs"):
+        (desk / name).rename(moved / name)
+    monkeypatch.chdir(moved)
+    with pytest.raises(InputError, match=r"different sweep: its fleet\.vehicles is 50"):
+        sweep({"fleet.vehicles": 3}, out=folder)
+    assert sweep(out=None, seeds=2).folder == folder
+    assert starts(desk) == {"1-1": 1, "1-2": 1}
 
 
 def test_a_folder_with_other_results_is_left_as_it_was(desk):

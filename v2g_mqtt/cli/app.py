@@ -1,11 +1,14 @@
 """The `v2g` command. Commands import what they need when they run, so `--help` is quick."""
 
+import signal
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, sweep, watch
-from v2g_mqtt.cli.output import tolerate_any_encoding
+from v2g_mqtt.cli.output import say, tolerate_any_encoding
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import faults_located
 
@@ -28,8 +31,24 @@ app.command()(watch.watch)
 app.add_typer(devices.app, name="device")
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"v2g-mqtt {version('v2g-mqtt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     tolerate_any_encoding()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # As a batch system sends it.
     try:
         with faults_located():
             app()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from v2g_mqtt.cli.options import at_home
 from v2g_mqtt.errors import InputError
 
 app = typer.Typer(help="Manage the logins of real devices.", no_args_is_help=True)
@@ -16,6 +17,7 @@ RegistryFile = Annotated[
         "--devices-file",
         metavar="FILE",
         envvar="V2G_DEVICES",
+        callback=at_home,
         help="Where logins are kept; ~/.config/v2g-mqtt/devices.json by default.",
     ),
 ]
@@ -30,6 +32,7 @@ _BRIDGE_OPTIONS = {
     "phases": "--phases",
     "voltage_v": "--voltage",
 }
+_OPTIONS = _BRIDGE_OPTIONS | {"label": "--label", "position_m": "--position"}
 
 
 def _for_bridge(metavar: str, text: str) -> Any:
@@ -67,11 +70,13 @@ def add(
     fields: dict[str, Any] = {
         "role": role or _ROLES_BY_PREFIX.get(name.partition("-")[0]),
         "label": label,
-        "position_m": position and _parse_position(position),
+        "position_m": None if position is None else _parse_position(position),
     }
     if fields["role"] is None:
         raise InputError(f"{name!r} needs a --role, or the name of an actor: ev-1, charger-1, ...")
-    safe = int(safe_current) if safe_current and safe_current.isdecimal() else safe_current
+    if position and role == "observer":
+        raise InputError("--position has no effect on an observer, who has no emulated link")
+    safe = None if safe_current is None else _parse_current(safe_current)
     values = zip(_BRIDGE_OPTIONS, (topic, max_current, safe, phases, voltage), strict=True)
     given = {key: value for key, value in values if value is not None}
     if role in _BRIDGES:
@@ -84,9 +89,9 @@ def add(
         device = Device(password_hash=hash_password(password), **fields)
     except ValidationError as error:
         first = error.errors()[0]
-        keys = first["loc"]
-        place = next((_BRIDGE_OPTIONS[key] for key in _BRIDGE_OPTIONS if key in keys), keys[0])
-        raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
+        options = [_OPTIONS[key] for key in _OPTIONS if key in first["loc"]]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(": ".join([*options, cause])) from None
     registry = Registry(devices_file)
     registry.add(name, device)
     print(f"Added the {device.role} {name} to {registry.path}.")
@@ -121,6 +126,13 @@ def remove(name: Name, devices_file: RegistryFile = None) -> None:
 
     Registry(devices_file).remove(name)
     print(f"Removed {name}.")
+
+
+def _parse_current(text: str) -> int | str:
+    try:
+        return "own" if text.lower() == "own" else int(text)
+    except ValueError:
+        raise InputError(f"--safe-current takes whole amperes or 'own', not {text!r}") from None
 
 
 def _parse_position(text: str) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """What a run shows in the terminal."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -23,7 +24,12 @@ _UNBOUNDED_WIDTH = 1000  # To fit a narrow terminal, rich would cut digits off.
 def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
     """Yields a function to call with the share that is done. Only a terminal sees the bar."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),  # What is printed for a pipe must reach the pipe.
+    ) as progress:
         task = progress.add_task(escape(name), total=1)
         yield lambda share: progress.update(task, completed=share)
 

@@ -1,6 +1,6 @@
 """`v2g live`."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -14,9 +14,11 @@ from v2g_mqtt.cli.options import (
     PasswordFile,
     Seed,
     Source,
+    at_home,
     load,
     results_folder,
 )
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.errors import InputError, RunError
 
 DEFAULT_ADDRESS = "127.0.0.1:1883"
@@ -33,9 +35,14 @@ def live(
         ),
     ] = None,
     tls_cert: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Require TLS, with this PEM certificate.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", callback=at_home, help="Require TLS, with this PEM certificate."
+        ),
     ] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", callback=at_home, help="Its private key.")
+    ] = None,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use mqtt[s]://USER@HOST:PORT instead.")
     ] = None,
@@ -96,4 +103,5 @@ def _require_within(option: str, value: float, least: float, most: float) -> Non
 
 
 def _tell(line: str) -> None:
-    print(line, flush=True)
+    with suppress(OSError):  # A terminal that has closed must not fail the run.
+        say(line)

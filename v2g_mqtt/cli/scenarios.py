@@ -7,26 +7,34 @@ from typing import Annotated
 
 import typer
 
+from v2g_mqtt.cli.options import at_home
 from v2g_mqtt.cli.output import say
-from v2g_mqtt.emulation.catalogue import find_shipped, shipped_scenarios
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.emulation.catalogue import shipped_scenarios, shipped_studies
+from v2g_mqtt.errors import InputError, suggest
 
 
 def list_scenarios() -> None:
-    """List the shipped scenarios."""
-    shipped = shipped_scenarios()
-    width = max(map(len, shipped))
-    for name, path in shipped.items():
-        say(f"{name:{width}}  {tomllib.loads(path.read_text(encoding='utf-8'))['description']}")
+    """List the shipped scenarios and studies."""
+    scenarios, studies = shipped_scenarios(), shipped_studies()
+    width = max(map(len, scenarios | studies))
+    for heading, shipped in (("Scenarios:", scenarios), ("\nStudies, for v2g sweep:", studies)):
+        say(heading)
+        for name, path in shipped.items():
+            description = tomllib.loads(path.read_text(encoding="utf-8"))["description"]
+            say(f"  {name:{width}}  {description}")
 
 
 def init(
-    name: Annotated[str, typer.Argument(help="A shipped scenario.")],
+    name: Annotated[str, typer.Argument(help="A shipped scenario or study.")],
     file: Annotated[Path | None, typer.Argument(help="Where to; NAME.toml by default.")] = None,
 ) -> None:
-    """Copy a shipped scenario, to edit."""
-    text = find_shipped(name).read_bytes()
-    file = file or Path()
+    """Copy a shipped scenario or study, to edit."""
+    studies = shipped_studies()
+    shipped = shipped_scenarios() | studies
+    if name not in shipped:
+        raise InputError(f"no scenario or study is shipped as {name!r}; {suggest(name, shipped)}")
+    text = shipped[name].read_bytes()
+    file = at_home(file) or Path()
     if file.is_dir():
         file /= f"{name}.toml"
     try:
@@ -35,4 +43,5 @@ def init(
             copy.write(text)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    say(f"Wrote {file}. Edit it, then: v2g run {shlex.quote(str(file))}")
+    command = "sweep" if name in studies else "run"
+    say(f"Wrote {file}. Edit it, then: v2g {command} {shlex.quote(str(file))}")

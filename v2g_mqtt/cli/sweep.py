@@ -1,14 +1,13 @@
 """`v2g sweep`."""
 
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from v2g_mqtt.cli.options import Changes
-from v2g_mqtt.emulation.catalogue import shipped_studies
+from v2g_mqtt.cli.options import Changes, at_home
+from v2g_mqtt.cli.output import say
 from v2g_mqtt.errors import RunError
 
 
@@ -17,8 +16,7 @@ def sweep(
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="A scenario, a study's TOML file, or a shipped study:"
-            f" {', '.join(shipped_studies())}.",
+            help="A scenario or a study: a shipped name (see `v2g list`) or a TOML file.",
         ),
     ],
     vary: Annotated[
@@ -45,7 +43,11 @@ def sweep(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The folder to fill or resume; under runs/ by default."),
+        typer.Option(
+            metavar="DIR",
+            callback=at_home,
+            help="The folder to fill or resume; under runs/ by default.",
+        ),
     ] = None,
 ) -> None:
     """Run every combination of settings with several seeds, and report what the scheme stands."""
@@ -57,14 +59,13 @@ def sweep(
 
     flags = {"set": parse_changes(changes or []), "vary": parse_varied(vary or [])}
     study = read_study(source, flags | {"seeds": seeds, "metric": metric, "tolerance": tolerance})
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # As a batch system sends it.
     announced = False
 
     def progress(status: Status) -> None:
         nonlocal announced
         if not announced:
             announced, left = True, status.size - status.kept
-            print(f"{left:,} of {status.size:,} runs to do in {status.folder}", flush=True)
+            say(f"{left:,} of {status.size:,} runs to do in {status.folder}")
         bar(status)
 
     try:

@@ -22,6 +22,8 @@ def _print_sweep(results: SweepResults, console: Console) -> None:
     manifest = read_manifest(results.folder)
     headings, *rows = text.headline_table(results.means, manifest, _MOST_ROWS)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    if len(manifest.varied) > 1:  # Long keys would crowd out the figures.
+        headings = [heading.replace(".", ".\n", 1) for heading in headings]
     for heading in headings:
         table.add_column(heading, justify="right", overflow="fold")
     for row in rows:

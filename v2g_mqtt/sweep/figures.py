@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from numpy.typing import NDArray
 
 from v2g_mqtt.results import text
 from v2g_mqtt.results.panel import COLOURS, GREY, INK, RED, Panel, new_figure
@@ -20,6 +21,7 @@ from v2g_mqtt.sweep.statistics import CONVERGED, is_numeric, label, metric_means
 _MOST_LINES = 6
 _MOST_TICKS = 8
 _MOST_LABELLED_CELLS = 64
+_LEAST_COLOUR_SPAN = 0.05  # Of the values' size.
 
 
 def shown_metrics(runs: pl.DataFrame, manifest: Manifest) -> list[str]:
@@ -153,6 +155,7 @@ def _draw_heat(
         grid[rows.index(y), columns.index(x)] = mean
     colours = "viridis_r" if manifest.metrics[name].better == "lower" else "viridis"
     image = axes.imshow(grid, colours, origin="lower", aspect="auto", interpolation="none")
+    image.set_clim(colour_range(grid))
     axes.figure.colorbar(image, label=_axis_label(manifest, name))
     if grid.size <= _MOST_LABELLED_CELLS and len(columns) <= _MOST_TICKS:
         shades = image.to_rgba(grid)
@@ -164,3 +167,10 @@ def _draw_heat(
     _name_ticks(axes.yaxis, rows)
     axes.set(xlabel=plain(across, 60), ylabel=plain(up, 40))
     axes.grid(False)
+
+
+def colour_range(grid: NDArray[np.float64]) -> tuple[float, float]:
+    """Never so narrow that a trifle looks like a collapse."""
+    low, high = float(np.nanmin(grid)), float(np.nanmax(grid))
+    lacking = max(0.0, _LEAST_COLOUR_SPAN * max(abs(low), abs(high)) - (high - low))
+    return low - lacking / 2, high + lacking / 2

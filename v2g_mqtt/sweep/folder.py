@@ -1,7 +1,6 @@
 """A sweep's folder. A run enters it by one rename, so it is either whole or absent."""
 
 import shutil
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +13,7 @@ from v2g_mqtt.emulation.loading import flatten
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.results.folder import REPORT_FILE, SCENARIO_FILE, SUMMARY_FILE, write_atomically
 from v2g_mqtt.sweep.job import file_hash, stored_at
-from v2g_mqtt.sweep.manifest import Manifest
+from v2g_mqtt.sweep.manifest import Manifest, by_content
 
 MANIFEST_FILE = "sweep.json"
 RUNS_FOLDER = "runs"
@@ -109,7 +108,7 @@ class Workplace:
 
 @contextmanager
 def claim(folder: Path, manifest: Manifest) -> Iterator[Workplace]:
-    """Take a new folder, or one that holds the same sweep."""
+    """Take a new folder, or one that holds the same sweep, perhaps with fewer seeds."""
     _require_fit(folder, manifest)  # First, so that a refused folder gets no lock file.
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -128,13 +127,26 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Workplace]:
             shutil.rmtree(workplace.store, ignore_errors=True)
 
 
+def misfit(folder: Path, manifest: Manifest) -> str | None:
+    """Why the folder cannot take this sweep. No finished run may drop out of its tables."""
+    if not is_sweep(folder):
+        taken = [name for name in _OUR_NAMES if (folder / name).exists()]
+        return f"already holds results ({taken[0]})" if taken else None
+    there, asked = read_manifest(folder), set(manifest.seeds)
+    if there.fingerprint != manifest.fingerprint:
+        return f"holds a different sweep: {next(_differences(there, manifest))}"
+    for name, _, seed in there.runs():
+        if seed not in asked and is_done(folder, name):
+            return (
+                f"holds a different sweep: it has {len(there.seeds):,} seeds, and this one leaves"
+                f" out seed {seed}"
+            )
+    return None
+
+
 def _require_fit(folder: Path, manifest: Manifest) -> None:
-    if is_sweep(folder):
-        if (there := read_manifest(folder)).fingerprint != manifest.fingerprint:
-            cause = next(_differences(there, manifest))
-            raise InputError(f"{folder} holds a different sweep: {cause}; choose another folder")
-    elif taken := [name for name in _OUR_NAMES if (folder / name).exists()]:
-        raise InputError(f"{folder} already holds results ({taken[0]}); choose another folder")
+    if cause := misfit(folder, manifest):
+        raise InputError(f"{folder} {cause}; choose another folder")
 
 
 def _differences(there: Manifest, here: Manifest) -> Iterator[str]:
@@ -142,12 +154,10 @@ def _differences(there: Manifest, here: Manifest) -> Iterator[str]:
         yield f"it varies {', '.join(there.varied) or 'nothing'}"
     if there.cases != here.cases:
         yield "it has other values of the varied settings"
-    if there.seeds != here.seeds:
-        yield f"it has {len(there.seeds):,} seeds, starting with {there.seeds[0]}"
     for file, digest in there.files.items():
-        if here.files.get(file, digest) != digest:
-            yield f"{file} has changed since"
-    theirs, ours = (dict(flatten(tomllib.loads(side.scenario))) for side in (there, here))
+        if digest not in here.files.values():
+            yield f"{file} has changed since, or is not used now"
+    theirs, ours = (dict(flatten(by_content(side.scenario, side.files))) for side in (there, here))
     for key in theirs | ours:
         if theirs.get(key) != ours.get(key):
             yield f"its {key} is {theirs.get(key, 'not set')!s:.80}"

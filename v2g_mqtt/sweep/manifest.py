@@ -1,9 +1,10 @@
 """`sweep.json`: what a sweep consists of. It is enough to report on one without its scheme."""
 
 import json
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Iterator, Mapping
 from hashlib import sha256
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -30,7 +31,7 @@ class Manifest(BaseModel):
     cases: Annotated[list[list[Value]], Field(min_length=1, max_length=MAX_CASES)]
     seeds: Annotated[list[int], Field(min_length=1)]
     scenario: str  # The first case's, as TOML.
-    settings: str  # SHA-256 of every case's scenario.
+    settings: str  # SHA-256 of every case's scenario, with files by their content.
     files: dict[str, str]  # SHA-256 by path.
     releases: dict[str, str]  # Of v2g-mqtt, and of each installed plug-in that is used.
 
@@ -48,8 +49,8 @@ class Manifest(BaseModel):
 
     @property
     def fingerprint(self) -> str:
-        """Covers what decides the runs, and not how they are judged."""
-        identity = {"varied", "cases", "seeds", "settings", "files", "releases"}
+        """Covers what decides a seed's runs: not where files lie, nor how runs are judged."""
+        identity = {"varied", "cases", "settings", "releases"}
         return sha256(self.model_dump_json(include=identity).encode()).hexdigest()
 
     def runs(self) -> Iterator[tuple[str, list[Value], int]]:
@@ -61,6 +62,22 @@ class Manifest(BaseModel):
 
 def run_name(case: int, seed: int) -> str:
     return f"case-{case}-seed-{seed}"
+
+
+def by_content(scenario: str, files: Mapping[str, str]) -> Any:
+    """A scenario's tables with each file's hash in place of its path, so that files may move."""
+
+    def swap(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: swap(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(swap, value))
+        if not isinstance(value, str):
+            return value
+        file, _, name = value.rpartition(":")  # As a plug-in is named.
+        return f"{files[file]}:{name}" if file in files else files.get(value, value)
+
+    return swap(tomllib.loads(scenario))
 
 
 def as_typed(value: object) -> str:

@@ -13,6 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
+import tomli_w
+
 from v2g_mqtt.emulation.catalogue import find_scheme
 from v2g_mqtt.emulation.keys import TAGS, keys_of
 from v2g_mqtt.emulation.loading import dump_scenario
@@ -27,6 +29,7 @@ from v2g_mqtt.sweep.manifest import (
     Manifest,
     Value,
     as_typed,
+    by_content,
     run_name,
 )
 from v2g_mqtt.sweep.study import Study
@@ -60,13 +63,15 @@ def make_plan(study: Study) -> Iterator[Plan]:
     finder = study.draft.finder(study.typed)
     with TemporaryFile("w+", encoding="utf-8") as spool:
         cases, settings, first = [], sha256(), None
+        files: dict[str, str] = {}
         for case, scenario in _cases(study, varied, finder):
             first = first or scenario
             if find_scheme(scenario.scheme).metrics != find_scheme(first.scheme).metrics:
                 raise InputError(f"{first.scheme} and {scenario.scheme} have different metrics")
-            line = json.dumps(dump_scenario(scenario)) + "\n"
-            spool.write(line)
-            settings.update(line.encode())
+            files |= {file: file_hash(Path(file)) for file in finder.files - files.keys()}
+            text = dump_scenario(scenario)
+            print(json.dumps(text), file=spool)
+            settings.update(tomli_w.dumps(by_content(text, files)).encode())
             cases.append(case)
         assert first is not None
         seeds = listed_seeds or list(range(first.seed, first.seed + seed_count))
@@ -85,7 +90,7 @@ def make_plan(study: Study) -> Iterator[Plan]:
             seeds=seeds,
             scenario=dump_scenario(first),
             settings=settings.hexdigest(),
-            files={file: file_hash(Path(file)) for file in sorted(finder.files)},
+            files=dict(sorted(files.items())),
             releases=releases(finder),
         )
         yield Plan(manifest, spool)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from importlib.util import find_spec
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.sweep.crew import Crew, Workers, usable_cores
-from v2g_mqtt.sweep.folder import Workplace, claim, is_done
+from v2g_mqtt.sweep.folder import Workplace, claim, is_done, misfit
 from v2g_mqtt.sweep.job import Job
 from v2g_mqtt.sweep.manifest import Manifest
 from v2g_mqtt.sweep.plan import make_plan
@@ -79,9 +79,10 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 
 
 def _default_folder(manifest: Manifest) -> Path:
-    """Named after the sweep, so that the same command resumes it."""
-    stem = re.sub(r"[^\w-]", "_", manifest.name[:50])
-    return Path("runs", f"{stem}-sweep-{manifest.fingerprint[:8]}")
+    """Named after the sweep, so that the same command resumes it. Fewer seeds get the next name."""
+    stem = re.sub(r"[^\w-]", "_", manifest.name[:50]) + f"-sweep-{manifest.fingerprint[:8]}"
+    folders = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
+    return next(folder for folder in folders if not misfit(folder, manifest))
 
 
 def _hire(workers: int | None, scheduler: str | None, store: Path, manifest: Manifest) -> Workers:

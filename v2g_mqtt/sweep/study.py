@@ -8,11 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from v2g_mqtt.emulation.catalogue import find_scenario, shipped_scenarios, shipped_studies
+from v2g_mqtt.emulation.catalogue import find_scenario, shipped_scenarios
 from v2g_mqtt.emulation.diagnosis import explain
 from v2g_mqtt.emulation.loading import (
     Draft,
     flatten,
+    is_study,
     parse_value,
     paths_in,
     read_draft,
@@ -56,9 +57,9 @@ def read_study(source: str | Path | Scenario, flags: Mapping[str, Any]) -> Study
         raise InputError(f"{min(both)} is both set and varied")
     typed = dict.fromkeys(paths_in([options.set, options.vary]), Path())
     if not isinstance(source, Scenario):
-        path = find_scenario(source, shipped_studies() | shipped_scenarios())
+        path = find_scenario(source)
         tables = read_tables(path)
-        if "scheme" not in tables and tables.keys() & {"scenario", "vary"}:
+        if is_study(tables):
             return _from_file(path, _checked(_StudyFile, tables, f"{source}: "), options, typed)
     return Study(read_draft(source), options, typed)
 

@@ -23,12 +23,12 @@ def findings(limits: pl.DataFrame, manifest: Manifest, most: int) -> list[str]:
 def _finding(row: dict[str, Any], manifest: Manifest) -> str:
     share = f"{100 * manifest.tolerance:g}%"
     parts = []
-    if row["holds_to"] is not None:
+    if row["holds_to"] is not None and is_numeric(tested_values(manifest, row["setting"])):
         parts.append(f"holds up to {row['holds_to']}")
     if row["loses_at"] is not None:
         size = f" ({_loss(row, manifest.tolerance)})" if row["loss_share"] is not None else ""
         parts.append(f"first loses over {share} of {manifest.metric} at {row['loses_at']}{size}")
-    elif parts:
+    elif row["holds_to"] is not None:
         parts.append(f"no tested value loses over {share} of {manifest.metric}")
     if row["stops_converging_at"] is not None:
         parts.append(f"stops converging at {row['stops_converging_at']}")
