@@ -73,10 +73,12 @@ def _prices(run: Run, actual: pl.DataFrame, reference: pl.DataFrame) -> Panel:
     period.steps(actual["selling_price"], BLUE, "To users")
     if run.emulated:
         period.steps(reference["selling_price"], INK, "Reference", width=0.9)
+    base_price = run.settings["pricing"]["selling_base_price"]
+    period.axes.axhline(base_price, color=GREY, linestyle=":", label="Base")
     return period.panel(
         "Prices",
-        "The paper's Figure 2, with the price of eq. 1: below the base price while the battery"
-        " charges, and above it while it discharges. Unsettled bids trade at the planned price.",
+        "Users pay less than the base price while the battery charges, and more while it discharges"
+        " (eq. 1, and the paper's Figure 2). Unsettled bids trade at the planned price.",
     )
 
 
@@ -90,7 +92,10 @@ def _battery(run: Run, actual: pl.DataFrame, reference: pl.DataFrame) -> Panel:
         planned_kwh = [initial_kwh, *reference["stored_kwh"]]
         axes.plot(period.edges, planned_kwh, color=INK, linewidth=0.9, label="Reference")
     axes.axhline(settings["battery_kwh"], color=GREY, linestyle=":", label="Capacity")
-    return period.panel("The aggregator's battery", "The paper's Figure 3.")
+    return period.panel(
+        "The aggregator's battery",
+        "It holds what was bought and not yet sold (the paper's Figure 3).",
+    )
 
 
 def _profit(run: Run, actual: pl.DataFrame, reference: pl.DataFrame) -> Panel:
@@ -103,6 +108,7 @@ def _profit(run: Run, actual: pl.DataFrame, reference: pl.DataFrame) -> Panel:
         total = np.cumsum([0, *profits])
         label = f"{label}: {total[-1]:,.0f}"
         period.axes.plot(period.edges, total, color=colour, linewidth=width, label=label)
+    period.axes.yaxis.set_major_formatter("{x:,.10g}")
     return period.panel(
         "Profit against the baseline",
         "The ends are the paper's Figure 4. The baseline buys exactly the demand.",

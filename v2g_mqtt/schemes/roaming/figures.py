@@ -1,12 +1,13 @@
 """The paper's Figures 3-7, and a map."""
 
 from collections.abc import Iterator
-from math import fsum
+from math import ceil, fsum
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.panel import (
@@ -29,6 +30,7 @@ from v2g_mqtt.schemes.roaming.records import ErrandRow, GridRow, PriceRow, SaleR
 
 _MOST_GRIDS = 5
 _MOST_TRIPS = 1500
+_MOST_ROWS = 20
 _ENERGY = pl.col("energy_kwh")
 
 
@@ -45,10 +47,16 @@ def panels(run: Run) -> Iterator[Panel]:
     yield _grids(run)
 
 
+def _cut(most: int, count: int, things: str = "micro-grids") -> str:
+    """A sentence for a caption, if a panel leaves some out."""
+    return f" These are the first {most:,} of {count:,} {things}." if count > most else ""
+
+
 def _map(run: Run) -> Panel:
     figure, (axes,) = new_figure(height_in=5.0)
     grids, area = run.table(GridRow), run.settings["area"]
-    trips = run.table(ErrandRow).join(grids, "grid").sort("start_s").head(_MOST_TRIPS)
+    all_trips = run.table(ErrandRow).join(grids, "grid").sort("start_s")
+    trips = all_trips.head(_MOST_TRIPS)
     charging, at_home = pl.col("wanted_kwh") > 0, pl.col("grid") == pl.col("home")
     for label, colour, chosen in (
         ("Charge at home", BLUE, charging & at_home),
@@ -67,7 +75,9 @@ def _map(run: Run) -> Panel:
     axes.set(xlabel="x (km)", ylabel="y (km)")
     legend_above(figure, axes)
     caption = "Each line is a trip, from where a vehicle confirmed a price to that micro-grid."
-    return Panel("Where vehicles went", caption, figure)
+    return Panel(
+        "Where vehicles went", caption + _cut(_MOST_TRIPS, len(all_trips), "trips"), figure
+    )
 
 
 def _traded(run: Run) -> Panel:
@@ -96,7 +106,7 @@ def _by_grid(run: Run, panes: list[Axes]) -> Iterator[tuple[Axes, pl.Series, pl.
     """Each pane with its micro-grid's times and postings. Rounds with no posting stay blank."""
     settings, prices = run.settings["roaming"], run.table(PriceRow)
     unit_s, time_label = time_unit(settings["duration_s"])
-    rounds = pl.DataFrame({"round": range(int(settings["duration_s"] / settings["round_s"]))})
+    rounds = pl.DataFrame({"round": range(ceil(settings["duration_s"] / settings["round_s"]))})
     for number, axes in enumerate(panes, 1):
         rows = rounds.join(prices.filter(grid=f"grid-{number}"), "round", "left").sort("round")
         yield axes, rows["round"] * settings["round_s"] / unit_s, rows
@@ -105,12 +115,16 @@ def _by_grid(run: Run, panes: list[Axes]) -> Iterator[tuple[Axes, pl.Series, pl.
         shade_faults(axes, run, unit_s)
 
 
-def _shown_grids(run: Run) -> int:
-    return min(int(run.settings["roaming"]["micro_grids"]), _MOST_GRIDS)
+def _grid_count(run: Run) -> int:
+    return int(run.settings["roaming"]["micro_grids"])
+
+
+def _grid_panes(run: Run) -> tuple[Figure, list[Axes]]:
+    return new_figure(1, min(_grid_count(run), _MOST_GRIDS), wide=True, height_in=3.2, sharey=True)
 
 
 def _supply_and_demand(run: Run) -> Panel:
-    figure, panes = new_figure(1, _shown_grids(run), wide=True, height_in=3.2, sharey=True)
+    figure, panes = _grid_panes(run)
     for axes, times, rows in _by_grid(run, panes):
         home_kwh = rows["home_demand_kwh"]
         all_kwh = home_kwh + rows["foreign_demand_kwh"]
@@ -124,11 +138,11 @@ def _supply_and_demand(run: Run) -> Panel:
         "Demand is the round's requests and the open deals. Supply is the surplus after"
         " residential load, and promised discharges."
     )
-    return Panel("Supply and demand", caption, figure)
+    return Panel("Supply and demand", caption + _cut(_MOST_GRIDS, _grid_count(run)), figure)
 
 
 def _prices(run: Run) -> Panel:
-    figure, panes = new_figure(1, _shown_grids(run), wide=True, height_in=3.2, sharey=True)
+    figure, panes = _grid_panes(run)
     for axes, times, rows in _by_grid(run, panes):
         axes.fill_between(
             times,
@@ -152,7 +166,7 @@ def _prices(run: Run) -> Panel:
         "The home price stays within π/4 of the base price. The roaming price adds the square of"
         " foreign demand."
     )
-    return Panel("Home and roaming prices", caption, figure)
+    return Panel("Home and roaming prices", caption + _cut(_MOST_GRIDS, _grid_count(run)), figure)
 
 
 def _cost(bought: pl.DataFrame, column: str) -> float:
@@ -228,6 +242,5 @@ def _grids(run: Run) -> Panel:
         .fill_null(0)
         .rename({"grid": "Micro-grid"})
     )
-    return Panel(
-        "Micro-grids", "Short: the share of rounds with demand above supply.", table.head(20)
-    )
+    caption = "Short: the share of rounds with demand above supply." + _cut(_MOST_ROWS, len(table))
+    return Panel("Micro-grids", caption, table.head(_MOST_ROWS))
