@@ -4,32 +4,52 @@
 """
 
 import inspect
+import re
 from dataclasses import fields, is_dataclass
+from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
+from pkgutil import walk_packages
 
 import typer.main
 
 import v2g_mqtt
 from v2g_mqtt import kit
+from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.topics import topic
 from v2g_mqtt.cli.app import app
 from v2g_mqtt.emulation.catalogue import SCHEME_GROUP, shipped_scenarios, shipped_studies
 from v2g_mqtt.emulation.keys import keys_of
+from v2g_mqtt.live.dashboard.board import Change
 from v2g_mqtt.live.devices import Device
 from v2g_mqtt.live.watch import known_messages
 from v2g_mqtt.results.summary import Summary
+from v2g_mqtt.results.tables import schema, table_name
 
 RELEASED = Path(__file__).with_name("surface.txt")
+TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
 
 def python_names():
     for module in (v2g_mqtt, kit):
         for name in module.__all__:
-            yield from _described(f"python {module.__name__}.{name}", getattr(module, name))
+            label, thing = f"python {module.__name__}.{name}", getattr(module, name)
+            yield from _described(label, thing, _promised(name) if module is kit else None)
+    for method in (Bus.send, Bus.on):
+        yield from _described(f"python v2g_mqtt.kit.Actor.bus.{method.__name__}", method)
 
 
-def _described(label, thing):
+def _promised(name):
+    """The words of the name's row in the tutorial's table of the kit. None if all members stay."""
+    if name.startswith("Roaming") or name in ("Panel", "Message"):
+        return None
+    table = TUTORIAL.read_text(encoding="utf-8").partition("## The kit")[2]
+    (row,) = re.findall(rf"^\|[^|\n]*`{name}`.*", table, re.MULTILINE)
+    made_by_us = name in ("Meter", "Run", "Stage", "Tables")
+    return {*re.findall(r"`(\w+)", row), *([] if made_by_us else ["__init__"])}
+
+
+def _described(label, thing, promised=None):
     yield label
     if inspect.isfunction(thing):
         for position, one in enumerate(inspect.signature(thing).parameters.values()):
@@ -39,7 +59,8 @@ def _described(label, thing):
         members = vars(thing)
         declared = [one.name for one in fields(thing)] if is_dataclass(thing) else []
         for name in dict.fromkeys([*members, *declared]):
-            if name == "__init__" or not name.startswith(("_", "model_")):
+            public = name == "__init__" or not name.startswith(("_", "model_"))
+            if public and (promised is None or name in promised):
                 member = members.get(name)
                 yield from _described(f"{label}.{name}", inspect.isfunction(member) and member)
 
@@ -78,13 +99,24 @@ def messages():
                 yield f"{label} item {place} {field.name}"
 
 
-def stored():
-    for label, model in (("summary", Summary), ("device", Device)):
+def json_keys():
+    for label, model in (("summary", Summary), ("device", Device), ("POST /control", Change)):
         yield from (f"{label} {key.path}" for key in keys_of(model))
 
 
+def tables():
+    """A run's Parquet files. Their row types are named tuples called `...Row`."""
+    for found in walk_packages(v2g_mqtt.__path__, "v2g_mqtt."):
+        if found.name.split(".")[1] not in ("__main__", "inputs"):
+            owner = found.name.split(".")[2] if found.name.startswith("v2g_mqtt.schemes.") else "*"
+            for name, row in vars(import_module(found.name)).items():
+                if name.endswith("Row") and name != "Row" and row.__module__ == found.name:
+                    for column, kind in schema(row).items():
+                        yield f"table {owner} {table_name(row)} {column} {kind}"
+
+
 def current():
-    return {*python_names(), *commands(), *scenarios(), *messages(), *stored()}
+    return {*python_names(), *commands(), *scenarios(), *messages(), *json_keys(), *tables()}
 
 
 def released():
