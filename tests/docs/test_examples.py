@@ -38,6 +38,10 @@ def test_the_tutorial_builds_a_scheme_in_under_60_lines_and_sweeps_it(tmp_path):
     assert finding.strip() in output
     run = v2g_mqtt.open_run(tmp_path / "runs" / "share-1")
     assert run.table("grant")["power_kw"].to_list() == [100 / 20] * 20 * 20
+    depot = v2g_mqtt.open_run(tmp_path / "runs" / "depot-1").summary
+    assert depot.metrics["sold_kwh"] == pytest.approx(10 * 12 * (600 - 4 * 3) / 3600)
+    assert "roaming.strategy: no tested value loses" in output
+    assert "mean delay is" not in output
     strategies = v2g_mqtt.open_sweep(next(tmp_path.glob("runs/roaming-sweep-*"))).runs
     assert strategies["digest"].n_unique() == 2
 
@@ -62,6 +66,17 @@ def test_every_public_name_exists_and_is_documented(module, page):
     for name in module.__all__:
         assert getattr(module, name)
         assert re.search(rf"`{name}\b", text), name
+
+
+def test_a_shipped_study_is_listed_and_its_copy_is_the_same_sweep(tmp_path):
+    output = play(["bash", "-ec", "v2g list; v2g init roaming-delay"], tmp_path)
+    assert set(shipped_studies()) < set(output.split())
+    assert output.endswith("v2g sweep roaming-delay.toml\n")
+    with (
+        make_plan(read_study(tmp_path / "roaming-delay.toml", {})) as copy,
+        make_plan(read_study("roaming-delay", {})) as shipped,
+    ):
+        assert copy.manifest == shipped.manifest
 
 
 @pytest.mark.parametrize("name", shipped_studies())
