@@ -4,12 +4,17 @@ import socket
 import subprocess
 import sys
 
+import polars as pl
 import pytest
 
 from tests.live.support import live, register, wait_for
 from tests.support import run, v2g
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.emulation.loading import load_scenario
+from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.live.address import BrokerAddress, server_tls
+from v2g_mqtt.live.devices import Registry
+from v2g_mqtt.live.session import LiveOptions, run_live
+from v2g_mqtt.schemes.echo.actors import EchoGrid
 
 SMALL = {"fleet.vehicles": 6, "roaming.duration_s": 120, "roaming.pause_s": 30}
 NETWORK = {"network.model": "delay", "network.delay_ms": 300, "network.jitter_ms": 0}
@@ -95,3 +100,43 @@ def test_a_busy_port_and_a_password_in_the_url_are_bad_input(tmp_path, monkeypat
             result = v2g("live", "echo", *options, cwd=tmp_path)
             assert (result.returncode, cause in result.stderr) == (2, True)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_run_that_fails_keeps_every_delivery_up_to_the_failure(tmp_path, monkeypatch):
+    def answer(grid, vehicle, ping, answer=EchoGrid._answer):
+        if ping.round == 3:
+            raise RunError("on purpose")
+        answer(grid, vehicle, ping)
+
+    monkeypatch.setattr(EchoGrid, "_answer", answer)
+    scenario, out = load_scenario("echo", {"fleet.vehicles": 1}), tmp_path / "out"
+    with socket.create_server(("127.0.0.1", 0)) as door:
+        options = LiveOptions(door, wait_s=0.1, registry=Registry(tmp_path / "devices.json"))
+        with pytest.raises(RunError, match=r"on purpose.*the tables so far are in"):
+            run_live(scenario, out, options)
+    deliveries = pl.read_parquet(out / "delivery.parquet").filter(pl.col("sender") != "world")
+    receivers = deliveries.filter(pl.col("kind") != "status")["receiver"]
+    assert receivers.to_list() == ["grid-1", "ev-1"] * 3 + ["grid-1"]
+    assert not (out / "summary.json").exists()
+
+
+def test_only_the_chosen_device_is_admitted(tmp_path):
+    for name in ("ev-1", "ev-2"):
+        register(tmp_path, name, "vehicle")
+    changes = {"fleet.vehicles": 2, "echo.rounds": 3}
+    with live(tmp_path, "echo", "--wait", 0.1, "--device", "ev-2", changes=changes) as running:
+        summary = running.finish()
+    assert summary["metrics"]["replies"] == 3  # The emulated ev-1 has kept its place.
+    assert "Nobody played ev-2," in " ".join(summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("ev-9", "this scenario has no vehicle named ev-9"), ("ev-1", "there is no device 'ev-1'")],
+)
+def test_a_chosen_device_must_have_a_login_and_a_place(tmp_path, name, cause):
+    register(tmp_path, "ev-9", "vehicle")
+    options = "--listen=:0", "--devices-file=devices.json", "--set=fleet.vehicles=2", "--out=out"
+    result = v2g("live", "echo", *options, "--device", name, cwd=tmp_path)
+    assert (result.returncode, cause in result.stderr) == (2, True)
+    assert not (tmp_path / "out").exists()

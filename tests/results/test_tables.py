@@ -46,7 +46,8 @@ def test_delay_statistics_agree_with_numpy(tmp_path):
     for batch in np.split(delays_s, 4):
         deliveries = [(100.0, "b", "v2g/main/bid/b/a", b"x")] * (len(batch) + 1)
         log.add(deliveries, [*(100 - batch), np.nan])
-    statistics = log.close()
+    log.flush()
+    statistics = log.statistics()
     exact_ms = 1000 * np.percentile(delays_s, [50, 95, 99], method="inverted_cdf")
     assert statistics.mean == pytest.approx(1000 * delays_s.mean())
     assert [statistics.p50, statistics.p95, statistics.p99] == pytest.approx(exact_ms, rel=1e-3)

@@ -97,7 +97,7 @@ class Emulator:
         self._guests: Sequence[Host] = ()
         self._spread = scheme.streams.python("connect")
         self._market: anyio.CancelScope | None = None
-        self._stopped = False
+        self._stopped = self._records_closed = False
         self._running: dict[str, Coroutine[Any, Any, None]] = {}
 
     def run(self, progress: Progress | None = None, tap: Tap | None = None) -> Outcome:
@@ -168,6 +168,14 @@ class Emulator:
         self._stopped = True
         if self._market:
             self._market.cancel()
+
+    def close_records(self) -> None:
+        """Hand the last batches to the tables. A run that ends well does so by itself."""
+        if not self._records_closed:
+            self._records_closed = True
+            self.stage.traffic.seal()
+            self._deliveries.flush()
+            self.network.close()
 
     def _faults(self, kind: type[F]) -> list[F]:
         return [fault for fault in self.scenario.faults if isinstance(fault, kind)]
@@ -241,8 +249,8 @@ class Emulator:
 
     def _seal(self) -> Outcome:
         traffic, books = self.stage.traffic, self.stage.books
-        digest, checks = traffic.seal(), books.close()
-        self.network.close()
+        self.close_records()
+        checks = books.close()
         warnings = self.network.warnings() + self.warnings
         warnings += [f"With real devices, {cause}." for cause in books.breaks]
         if traffic.first_malformed:
@@ -258,7 +266,7 @@ class Emulator:
             late=traffic.late,
             malformed=traffic.malformed,
             disconnects=traffic.disconnects,
-            delay_ms=self._deliveries.close(),
+            delay_ms=self._deliveries.statistics(),
         )
         emulated_s = max(self.clock.now_s, 0.0)  # It may be stopped before the market opens.
-        return Outcome(digest, emulated_s, checks, network, warnings, {}, self._stopped)
+        return Outcome(traffic.seal(), emulated_s, checks, network, warnings, {}, self._stopped)

@@ -18,12 +18,7 @@ import v2g_mqtt.mqtt.amqtt_adapter  # noqa: F401  (Slow, so done before the cloc
 from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.clock.paced import PacedClock
-from v2g_mqtt.emulation.emulator import (
-    Emulator,
-    Outcome,
-    Progress,
-    Timing,
-)
+from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress, Timing
 from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
 from v2g_mqtt.errors import InputError
@@ -117,8 +112,11 @@ class LiveSession:
         self.bridges = Bridges(self.emulator, options.speed, options.tell, external=external)
 
     def run(self) -> Outcome:
-        with collector_held_back(), first_error():
-            return anyio.run(self._play)
+        try:
+            with collector_held_back(), first_error():
+                return anyio.run(self._play)
+        finally:
+            self.emulator.close_records()  # What led up to a failure is in the last batch.
 
     def ask_to_stop(self) -> None:
         """It only leaves a note, so a signal handler may call it at any moment."""

@@ -78,12 +78,10 @@ class DeliveryLog:
     def add(self, deliveries: list[Delivery], sent_s: list[float]) -> None:
         self._columns.extend(deliveries, sent_s)
         if len(self._columns.times_s) >= self._frame_rows:
-            self._record()
+            self.flush()
 
-    def close(self) -> DelayStatistics:
-        """Record the last deliveries. The statistics are all 0 if there never were any."""
-        if self._columns.times_s:
-            self._record()
+    def statistics(self) -> DelayStatistics:
+        """Of what has been flushed. All 0 if there is nothing."""
         ranks = self._counts.cumsum()
         if not ranks[-1]:
             return DelayStatistics(mean=0, p50=0, p95=0, p99=0)
@@ -91,7 +89,9 @@ class DeliveryLog:
         p50, p95, p99 = self._sums_ms[bins] / self._counts[bins]
         return DelayStatistics(mean=self._sums_ms.sum() / ranks[-1], p50=p50, p95=p95, p99=p99)
 
-    def _record(self) -> None:
+    def flush(self) -> None:
+        if not self._columns.times_s:
+            return
         frame, self._columns = self._columns.frame(), _Columns()
         self._tables.extend(DeliveryRow, frame)
         timed_ms = frame["delay_ms"].drop_nulls().to_numpy()
