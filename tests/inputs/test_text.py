@@ -45,6 +45,7 @@ def test_a_legacy_code_page_elsewhere_is_refused(path, text):
     ("content", "cause"),
     [
         (b"PK\x03\x04\x14\0\0\0\x08\0", "is a binary file, not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is a binary file, not text"),
         (bytes(50), "is a binary file, not text"),
         (b"a" * 101, "is larger than the limit of 100 bytes"),
         ("é".encode() * 51, "is larger than the limit of 100 bytes"),
@@ -52,11 +53,18 @@ def test_a_legacy_code_page_elsewhere_is_refused(path, text):
         (gzip.compress(b"a = 1")[:-6], "the gzip data is damaged or cut short"),
         ("a = 1".encode("utf-16")[:-1], "the utf-16-le text is damaged or cut short"),
     ],
-    ids=["zip", "zeros", "long", "wide", "gzip bomb", "cut gzip", "cut UTF-16"],
+    ids=["zip", "png", "zeros", "long", "wide", "gzip bomb", "cut gzip", "cut UTF-16"],
 )
 def test_unusable_content_is_refused(path, content, cause):
     path.write_bytes(content)
     assert refusal(read_text, path, 100) == f"{path}: {cause}"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_zeros_within_text_are_named_by_their_line(path, encoding):
+    path.write_bytes("time,kw\r\n00:00,1\r\n\0\0\0\r\n".encode(encoding))
+    cause = "the control character 0x00 is not text; is the file damaged?"
+    assert refusal(read_text, path, 100) == f"{path}, line 3: {cause}"
 
 
 def test_what_is_no_file_is_refused(path):

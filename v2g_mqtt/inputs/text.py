@@ -113,11 +113,20 @@ def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
 def _decode(file: IO[bytes], path: Path) -> TextIO:
     head = file.read(_HEAD_BYTES)
     encoding = _detect_encoding(head)
-    if _CONTROL.search(head.decode(encoding, "replace")):
-        raise InputError(f"{path}: is a binary file, not text")
+    _refuse_binary(head.decode(encoding, "replace"), path)
     mark = "\ufeff".encode(encoding)
     file.seek(len(mark) if head.startswith(mark) else 0)
     return io.TextIOWrapper(file, encoding, "surrogateescape" if encoding == "utf-8" else "strict")
+
+
+def _refuse_binary(head: str, path: Path) -> None:
+    """Text may be damaged further down, as when a logger loses power and leaves zeros."""
+    if found := _CONTROL.search(head):
+        before = head[: found.start()]
+        if "\n" not in before or "\ufffd" in before.partition("\n")[0]:
+            raise InputError(f"{path}: is a binary file, not text")
+        cause = f"the control character 0x{ord(found[0]):02X} is not text; is the file damaged?"
+        raise line_error(path, before.count("\n") + 1, cause)
 
 
 def _detect_encoding(head: bytes) -> str:
