@@ -19,7 +19,8 @@ def flow():
 def test_the_shipped_feeder_has_the_published_totals():
     feeder = feeder38()
     assert feeder.buses == tuple(range(1, 39))
-    assert (len(feeder.lines), feeder.load_kw, feeder.load_kvar) == (37, 3715, 2300)
+    assert (len(feeder.lines), feeder.load_kw) == (37, 3715)
+    assert sum(load.kvar for load in feeder.loads) == 2300
 
 
 @pytest.mark.parametrize(

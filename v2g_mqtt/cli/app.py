@@ -2,7 +2,6 @@
 
 import signal
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -11,6 +10,7 @@ from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, sweep, 
 from v2g_mqtt.cli.output import say, tolerate_any_encoding
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import faults_located
+from v2g_mqtt.version import our_version
 
 app = typer.Typer(
     help="Emulate vehicle-to-grid markets over MQTT, and measure what the network costs them.",
@@ -33,7 +33,7 @@ app.add_typer(devices.app, name="device")
 
 def _show_version(asked: bool) -> None:
     if asked:
-        say(f"v2g-mqtt {version('v2g-mqtt')}")
+        say(f"v2g-mqtt {our_version()}")
         raise typer.Exit
 
 

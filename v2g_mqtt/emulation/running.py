@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
-from importlib.metadata import version
 from math import isfinite
 from pathlib import Path
 from time import perf_counter
@@ -20,6 +19,7 @@ from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.schemes.scheme import Scheme
+from v2g_mqtt.version import our_version
 
 Prepare = Callable[[Scheme[Any], Tables], AbstractContextManager[Callable[[], Outcome]]]
 
@@ -134,9 +134,7 @@ def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]
 
 
 def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:
-    summary = summary.model_copy(
-        update={"tables": table_files(folder), "version": version("v2g-mqtt")}
-    )
+    summary = summary.model_copy(update={"tables": table_files(folder), "version": our_version()})
     run = Run(folder, summary, scenario.model_dump(exclude_none=True))
     try:
         if report:

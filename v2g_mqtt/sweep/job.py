@@ -1,12 +1,11 @@
 """One run of a sweep, in the form in which it travels to a worker."""
 
-from functools import cache
 from hashlib import file_digest
-from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from v2g_mqtt.plug_ins import Finder
+from v2g_mqtt.version import our_version
 
 
 class Job(NamedTuple):
@@ -28,9 +27,4 @@ def file_hash(path: Path) -> str:
 
 
 def releases(finder: Finder) -> dict[str, str]:
-    return {"v2g-mqtt": _our_version()} | dict(sorted(finder.packages.items()))
-
-
-@cache
-def _our_version() -> str:
-    return version("v2g-mqtt")
+    return {"v2g-mqtt": our_version()} | dict(sorted(finder.packages.items()))

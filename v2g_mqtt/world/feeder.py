@@ -85,10 +85,6 @@ class Feeder:
         return sum(load.kw for load in self.loads)
 
     @property
-    def load_kvar(self) -> float:
-        return sum(load.kvar for load in self.loads)
-
-    @property
     def generation_kw(self) -> float:
         return sum(generator.kw for generator in self.generation)
 
