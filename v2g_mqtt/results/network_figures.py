@@ -54,7 +54,7 @@ def _topology(run: Run, nodes: pl.DataFrame) -> Panel:
         ends = senders.select("x", "y", "next_x", "next_y").drop_nulls().to_numpy()
         lines = list(ends.reshape(-1, 2, 2))
         axes.add_collection(LineCollection(lines, colors=colour, lw=width))
-    for label, which, marker, colour, size in (
+    for label, which, marker, colour, full_size in (
         ("Host", (_ROLE == "host") & _HOPS.is_not_null(), "o", BLUE, 10),
         ("Router", (_ROLE == "router") & _HOPS.is_not_null(), "^", INK, 28),
         ("Gateway", _ROLE == "gateway", "s", ORANGE, 70),
@@ -62,7 +62,7 @@ def _topology(run: Run, nodes: pl.DataFrame) -> Panel:
         ("Router with no route", (_ROLE == "router") & _HOPS.is_null(), "^", RED, 28),
     ):
         if len(some := nodes.filter(which)):
-            size = max(size / max(1.0, len(some) / 30) ** 0.6, 1.5)
+            size = max(full_size / max(1.0, len(some) / 30) ** 0.6, 1.5)
             axes.scatter(
                 some["x"], some["y"], size, colour, marker=marker, lw=0, zorder=3, label=label
             )

@@ -56,7 +56,8 @@ def with_baselines(
         total = fsum(reference[column] * reference["energy_kwh"])
         if total <= 0:
             return np.ones(len(bought))
-        return bought[column].to_numpy() * (fsum(reference["energy_kwh"]) / total)
+        values: model.Floats = bought[column].to_numpy()
+        return values * (fsum(reference["energy_kwh"]) / total)
 
     prices = model.baseline_prices(base_price, relative("demand_kwh"), relative("supply_kwh"))
     return bought.with_columns(pl.Series(key, values) for key, values in prices.items())

@@ -11,7 +11,7 @@ _HUMPS = ((11.0, 2.6, 0.32), (19.5, 2.1, 0.45))  # Each one's hour, width in hou
 
 def assumed_load_kw(times_s: Floats) -> Floats:
     """A town with a late-morning peak, and a higher one in the evening."""
-    share = np.full(len(times_s), _NIGHT_SHARE)
+    share: Floats = np.full(len(times_s), _NIGHT_SHARE)
     for hour, width_h, height in _HUMPS:
         apart_h = (times_s / 3600 - hour + 12) % 24 - 12
         share += height * np.exp(-((apart_h / width_h) ** 2) / 2)

@@ -30,7 +30,8 @@ class Hardware(NamedTuple):
         """Eq. 11: the most at a steady power that the curve still allows at the charge reached."""
         decay_per_h = self.curve.fall_kw / capacity_kwh
         taper_kw = (self.curve.intercept_kw - decay_per_h * stored_kwh) / (1 + decay_per_h * hours)
-        return hours * np.clip(taper_kw, 0, self.curve.power_kw)
+        power_kw: Floats = np.clip(taper_kw, 0, self.curve.power_kw)
+        return hours * power_kw
 
     def reach_kwh(self, capacity_kwh: Floats, stored_kwh: Floats, stay_h: Floats) -> Floats:
         """The highest charge by the end of the stay, as the charging panel shows it."""

@@ -39,7 +39,7 @@ class EmpiricalStays:
 
     def mean_within_s(self, spans_s: Floats) -> Floats:
         ended, total = np.searchsorted(self._sorted_s, spans_s), len(self._sorted_s)
-        return np.asarray(self._sums_s[ended] + spans_s * (total - ended)) / total
+        return np.asarray((self._sums_s[ended] + spans_s * (total - ended)) / total)
 
 
 @dataclass(frozen=True)
