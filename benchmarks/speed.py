@@ -21,6 +21,13 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 REPEATS = 9
+# `trading` ends at its equilibrium, and `parking` plays one day at most.
+LENGTHS = {
+    "echo.rounds": 200,
+    "roaming.duration_s": 720,
+    "auction.slots": 48,
+    "pricing.intervals": 12,
+}
 
 
 class Cost(NamedTuple):
@@ -105,19 +112,25 @@ def fleet(vehicles: int = 100_000) -> None:
     )
 
 
-def with_report_mb(rounds: int) -> float:
-    from v2g_mqtt import run
+def whole_run(name: str, changes: dict[str, Any]) -> str:
+    """The messages, and the peak memory before and after the report."""
+    from v2g_mqtt.emulation.loading import load_scenario
+    from v2g_mqtt.emulation.running import report_run, run_scenario
 
     with TemporaryDirectory() as folder:
-        run("echo", {"echo.rounds": rounds}, out=folder)
-    return peak_mb()
+        scenario = load_scenario(name, changes | {"network.model": "delay"})
+        run, played_mb = run_scenario(scenario, Path(folder), report=False), peak_mb()
+        report_run(run)
+    return f"{run.summary.network.delivered:,} | {played_mb:.0f} | {peak_mb():.0f}"
 
 
 def length() -> None:
-    for rounds in (200, 2000):
-        played_mb = in_a_process(echo, 500, rounds).peak_mb
-        reported_mb = in_a_process(with_report_mb, rounds)
-        print(f"{1000 * rounds:,} messages: {played_mb:.0f} MB, {reported_mb:.0f} with the report")
+    print("| Scenario | Length | Messages | Peak MB | With the report |")
+    for key, shortest in LENGTHS.items():
+        name = key.partition(".")[0]
+        for value in (shortest, 10 * shortest):
+            cells = in_a_process(whole_run, name, {key: value})
+            print(f"| `{name}` | `{key}={value}` | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
