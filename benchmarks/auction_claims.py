@@ -1,7 +1,7 @@
 """The figures behind docs/schemes/auction.md: means over seeds, with their standard deviation.
 
-python benchmarks/auction_claims.py [SEEDS]         # the paper's claims, solved centrally
-python benchmarks/auction_claims.py SEEDS delay     # the day on the bus, as delay grows
+python -m benchmarks.auction_claims [SEEDS]         # the paper's claims, solved centrally
+python -m benchmarks.auction_claims SEEDS delay     # the day on the bus, as delay grows
 """
 
 import sys

@@ -1,10 +1,9 @@
 """The auction at full size.
 
-python benchmarks/auction_scale.py province   # the solve, against numpy's argsort
-python benchmarks/auction_scale.py bus        # one slot with 100,000 vehicles
+python -m benchmarks.auction_scale province   # the solve, against numpy's argsort
+python -m benchmarks.auction_scale bus        # one slot with 100,000 vehicles
 """
 
-import resource
 import sys
 from pathlib import Path
 from statistics import median
@@ -13,16 +12,12 @@ from time import perf_counter, process_time
 
 import numpy as np
 
+from benchmarks.measuring import peak_mb
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import run_scenario, solve_scenario
 
 REPEATS = 5
 BUS_VEHICLES = 100_000
-
-
-def peak_gb() -> float:
-    unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e9
 
 
 def province(folder: Path) -> None:
@@ -39,7 +34,7 @@ def province(folder: Path) -> None:
     sort_wall, sort_cpu, solve_wall, solve_cpu = map(median, zip(*timings_s, strict=True))
     for clock, solve, sort in (("wall_s", solve_wall, sort_wall), ("CPU", solve_cpu, sort_cpu)):
         print(f"{clock}: solve {solve:.2f} s, argsort {sort:.2f} s, ratio {solve / sort:.1f}")
-    print(f"peak memory {peak_gb():.2f} GB")
+    print(f"peak memory {peak_mb():,.0f} MB")
 
 
 def bus(folder: Path) -> None:
@@ -57,7 +52,7 @@ def bus(folder: Path) -> None:
     summary = run_scenario(load_scenario("auction-province", changes), folder, report=False).summary
     network = summary.network
     print(f"{network.clients:,} clients, {network.delivered:,} deliveries, {network.late} late")
-    print(f"wall_s {summary.wall_s:.0f}, CPU {process_time() - cpu_s:.0f} s, {peak_gb():.2f} GB")
+    print(f"wall_s {summary.wall_s:.0f}, CPU {process_time() - cpu_s:.0f} s, {peak_mb():,.0f} MB")
     print(f"grid_cost {summary.metrics['grid_cost']:,.2f} ({summary.reference['grid_cost']:,.2f})")
     print(f"converged {summary.metrics['converged']:.0f}")
 

@@ -1,6 +1,6 @@
 """What the mesh costs in CPU time: a message beside one over a delay link, and setting up.
 
-python benchmarks/mesh_speed.py
+python -m benchmarks.mesh_speed
 """
 
 import gc

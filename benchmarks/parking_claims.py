@@ -1,6 +1,6 @@
 """SRTCS's Tables I and II beside ours, from the reference. A seed takes about two minutes.
 
-python benchmarks/parking_claims.py [SEEDS]
+python -m benchmarks.parking_claims [SEEDS]
 
 The last lines try discharge where the feeder is short for one hour instead of six.
 """

@@ -18,7 +18,7 @@ from unittest.mock import patch
 
 from highspy import Highs
 
-from benchmarks.speed import in_a_process, peak_mb
+from benchmarks.measuring import in_a_process, peak_mb
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import run_scenario, solve_scenario
 from v2g_mqtt.inputs.feeders import FeederInputs

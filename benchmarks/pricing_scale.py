@@ -1,6 +1,6 @@
 """Does `pricing` converge as its population grows? Only `fleet.vehicles` changes.
 
-python benchmarks/pricing_scale.py [USERS ...] [--set KEY=VALUE ...]
+python -m benchmarks.pricing_scale [USERS ...] [--set KEY=VALUE ...]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """D2P's published savings beside ours, over 20 seeds of the reference.
 
-python benchmarks/roaming_claims.py
+python -m benchmarks.roaming_claims
 """
 
 from pathlib import Path

@@ -8,17 +8,15 @@ second of CPU time from the opening of the market, and so leave out connecting.
 """
 
 import logging
-import resource
 import sys
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 from typing import Any, NamedTuple
 from unittest.mock import patch
+
+from benchmarks.measuring import in_a_process, peak_mb
 
 REPEATS = 9
 # `trading` ends at its equilibrium, and `parking` plays one day at most.
@@ -34,15 +32,6 @@ class Cost(NamedTuple):
     deliveries_per_s: float
     peak_mb: float
     wall_s: float
-
-
-def in_a_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def echo(vehicles: int, rounds: int, broker: str = "memory") -> Cost:

@@ -14,12 +14,12 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 COORDINATOR = """
-import json, resource, sys, v2g_mqtt
+import json, sys, v2g_mqtt
+from benchmarks.measuring import peak_mb
 results = v2g_mqtt.run_sweep(**json.loads(sys.argv[1]))
 assert not results.failures
-print(len(results.runs), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(len(results.runs), peak_mb())
 """
-RSS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 
 def sweep(**arguments: object) -> tuple[int, float, float]:
@@ -28,7 +28,7 @@ def sweep(**arguments: object) -> tuple[int, float, float]:
         command = [sys.executable, "-c", COORDINATOR, json.dumps(arguments | {"out": out})]
         start_s = perf_counter()
         runs, peak = subprocess.check_output(command).split()
-        return int(runs), perf_counter() - start_s, int(peak) / RSS_PER_MB
+        return int(runs), perf_counter() - start_s, float(peak)
 
 
 def speed(seeds: int, repeats: int) -> None:

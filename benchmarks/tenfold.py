@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 from time import process_time
 from typing import Any
 
+from benchmarks.measuring import in_a_process, peak_mb
 from benchmarks.parking_speed import larger_lots, stronger
-from benchmarks.speed import in_a_process, peak_mb
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import record_run

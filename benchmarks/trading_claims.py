@@ -1,6 +1,6 @@
 """What ENTRANT and its baselines achieve over 20 seeds of the reference.
 
-python benchmarks/trading_claims.py
+python -m benchmarks.trading_claims
 """
 
 from pathlib import Path
