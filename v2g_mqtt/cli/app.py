@@ -2,12 +2,14 @@
 
 import signal
 import sys
+from threading import get_ident
 from typing import Annotated
 
 import typer
 
 from v2g_mqtt.cli import devices, inspect, live, probe, runs, scenarios, sweep, watch
 from v2g_mqtt.cli.output import say, tolerate_any_encoding
+from v2g_mqtt.clock.interrupts import interrupt_loop
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import faults_located
 from v2g_mqtt.version import our_version
@@ -48,7 +50,7 @@ def _options(
 
 def main() -> None:
     tolerate_any_encoding()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # As a batch system sends it.
+    signal.signal(signal.SIGTERM, _interrupt)  # As a batch system sends it.
     try:
         with faults_located():
             app()
@@ -56,6 +58,11 @@ def main() -> None:
         _exit(2, error)
     except (RunError, OSError, MemoryError) as error:
         _exit(1, error)
+
+
+def _interrupt(*_: object) -> None:
+    if not interrupt_loop(get_ident()):
+        raise KeyboardInterrupt
 
 
 def _exit(status: int, error: Exception) -> None:

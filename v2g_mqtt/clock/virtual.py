@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import anyio
 
 from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.interrupts import interruptible
 from v2g_mqtt.errors import RunError
 
 T = TypeVar("T")
@@ -40,6 +41,10 @@ class VirtualLoop(asyncio.BaseEventLoop):
 
     def time(self) -> float:
         return self._clock.now_s
+
+    def run_forever(self) -> None:
+        with interruptible(self.call_soon):
+            super().run_forever()
 
     def call_soon(  # type: ignore[override]
         self, callback: Callable[..., object], *args: Any, context: Context | None = None

@@ -3,9 +3,12 @@
 import asyncio
 import ctypes
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from threading import get_ident
 from typing import TypeVar
+
+from v2g_mqtt.clock.interrupts import interrupt_loop
 
 T = TypeVar("T")
 
@@ -18,16 +21,21 @@ def outside_event_loop(work: Callable[[], T]) -> T:
         ident = thread.submit(get_ident).result()
         future = thread.submit(work)
         try:
-            while not future.done():
-                wait([future], timeout=0.1)  # On Windows, an endless wait ignores Ctrl-C.
-        except BaseException:
-            # Python hands signals to the main thread alone, and a solver has no point at which
-            # it could be asked to stop.
-            if not future.done():
+            _wait_for(future)
+        except BaseException:  # Python hands signals to the main thread alone.
+            if interrupt_loop(ident):
+                with suppress(KeyboardInterrupt):  # A second one does not wait for the step's end.
+                    _wait_for(future)
+            if not future.done():  # A solver has no point at which it could be asked to stop.
                 interrupt = ctypes.py_object(KeyboardInterrupt)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident), interrupt)
             raise
         return future.result()
+
+
+def _wait_for(future: Future[T]) -> None:
+    while not future.done():
+        wait([future], timeout=0.1)  # On Windows, an endless wait ignores Ctrl-C.
 
 
 def _loop_is_running() -> bool:
