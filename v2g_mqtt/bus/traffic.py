@@ -82,7 +82,7 @@ class Traffic:
         self._sent_s.append(sent_s)
         self._deliveries.append((self._clock.now_s, receiver, topic, payload))
         if len(self._deliveries) == _BATCH:
-            self._flush()
+            self.flush()
 
     def note_malformed(self, receiver: str, cause: str) -> None:
         self.malformed += 1
@@ -107,12 +107,12 @@ class Traffic:
         """Those to whom a recent message was sent, and has not been delivered."""
         return {topic.split("/")[3] for topic, _ in self._stamps} - {EVERYONE}
 
-    def seal(self) -> str:
-        """The digest of every delivery so far."""
-        self._flush()
+    @property
+    def digest(self) -> str:
+        """Of every delivery that has been flushed."""
         return self._hash.hexdigest()
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         # Without the array's header, the digest does not depend on the size of a batch.
         header = self._packer.pack_array_header(len(self._deliveries))
         self._hash.update(self._packer.pack(self._deliveries)[len(header) :])

@@ -9,7 +9,7 @@ import typer
 
 from v2g_mqtt.cli.options import at_home
 from v2g_mqtt.cli.output import say
-from v2g_mqtt.emulation.catalogue import shipped_scenarios, shipped_studies
+from v2g_mqtt.emulation.catalogue import shipped_files, shipped_scenarios, shipped_studies
 from v2g_mqtt.errors import InputError, suggest
 
 
@@ -29,8 +29,7 @@ def init(
     file: Annotated[Path | None, typer.Argument(help="Where to; NAME.toml by default.")] = None,
 ) -> None:
     """Copy a shipped scenario or study, to edit."""
-    studies = shipped_studies()
-    shipped = shipped_scenarios() | studies
+    shipped = shipped_files()
     if name not in shipped:
         raise InputError(f"no scenario or study is shipped as {name!r}; {suggest(name, shipped)}")
     text = shipped[name].read_bytes()
@@ -43,5 +42,5 @@ def init(
             copy.write(text)
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
-    command = "sweep" if name in studies else "run"
+    command = "sweep" if name in shipped_studies() else "run"
     say(f"Wrote {file}. Edit it, then: v2g {command} {shlex.quote(str(file))}")

@@ -41,6 +41,10 @@ def shipped_studies() -> dict[str, Path]:
     return _shipped("studies/*.toml")
 
 
+def shipped_files() -> dict[str, Path]:
+    return shipped_scenarios() | shipped_studies()
+
+
 def _shipped(pattern: str) -> dict[str, Path]:
     # A wheel holds the folder inside the package, and a checkout beside it.
     package = Path(__file__).parents[1]
@@ -50,7 +54,7 @@ def _shipped(pattern: str) -> dict[str, Path]:
 
 def find_scenario(name_or_path: str | Path) -> Path:
     """A shipped name wins over a file, so that it means the same everywhere."""
-    shipped, path = shipped_studies() | shipped_scenarios(), Path(name_or_path)
+    shipped, path = shipped_files(), Path(name_or_path)
     if isinstance(name_or_path, str) and name_or_path in shipped:
         return shipped[name_or_path]
     if path.suffix or len(path.parts) > 1 or path.exists():

@@ -173,7 +173,7 @@ class Emulator:
         """Hand the last batches to the tables. A run that ends well does so by itself."""
         if not self._records_closed:
             self._records_closed = True
-            self.stage.traffic.seal()
+            self.stage.traffic.flush()
             self._deliveries.flush()
             self.network.close()
 
@@ -269,4 +269,4 @@ class Emulator:
             delay_ms=self._deliveries.statistics(),
         )
         emulated_s = max(self.clock.now_s, 0.0)  # It may be stopped before the market opens.
-        return Outcome(traffic.seal(), emulated_s, checks, network, warnings, {}, self._stopped)
+        return Outcome(traffic.digest, emulated_s, checks, network, warnings, {}, self._stopped)
