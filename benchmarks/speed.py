@@ -19,7 +19,7 @@ from unittest.mock import patch
 from benchmarks.measuring import in_a_process, peak_mb
 
 REPEATS = 9
-# `trading` ends at its equilibrium, and `parking` plays one day at most.
+# `trading` ends at its equilibrium, and `parking` within two days.
 LENGTHS = {
     "echo.rounds": 200,
     "roaming.duration_s": 720,
