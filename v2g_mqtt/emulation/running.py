@@ -54,7 +54,7 @@ def record_run(
         scheme = find_scheme(scenario.scheme)(scenario)
         with _tables(folder) as tables, ExitStack() as playing:
             with prepare(scheme, tables) as play:
-                reference = _solve(scheme, folder)
+                reference, optimum = _solve(scheme, folder)
                 if not repeatable:
                     playing.enter_context(_kept_on_failure(tables, folder))
                 start_s = perf_counter()
@@ -67,6 +67,7 @@ def record_run(
             wall_s=wall_s,
             metrics=metrics,
             reference=reference,
+            optimum=optimum,
             **outcome._replace(warnings=scheme.warnings + outcome.warnings)._asdict(),
         )
         return _finish(folder, summary, scenario, report)
@@ -78,13 +79,14 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
         scheme_type = find_scheme(scenario.scheme)
         start_s = perf_counter()
         scheme = scheme_type(scenario)
-        reference = _solve(scheme, folder)
+        reference, optimum = _solve(scheme, folder)
         wall_s = perf_counter() - start_s
         summary = Summary(
             scenario=scenario.name,
             seed=scenario.seed,
             wall_s=wall_s,
             reference=reference,
+            optimum=optimum,
             warnings=scheme.warnings,
         )
         return _finish(folder, summary, scenario, report)
@@ -94,7 +96,7 @@ def report_run(run: Run) -> None:
     from v2g_mqtt.results.report import write_report  # matplotlib is slow to import.
 
     scheme = find_scheme(run.settings.get("scheme", ""))
-    write_report(run, scheme.title, scheme.metrics, scheme.panels(run))
+    write_report(run, scheme.title, scheme.metrics, scheme.panels(run), scheme.optimum_method)
 
 
 @contextmanager
@@ -118,9 +120,10 @@ def _kept_on_failure(tables: Tables, folder: Path) -> Iterator[None]:
         ) from (error.__cause__ if blamed else error)
 
 
-def _solve(scheme: Scheme[Any], folder: Path) -> dict[str, float]:
+def _solve(scheme: Scheme[Any], folder: Path) -> tuple[dict[str, float], dict[str, float]]:
+    """The reference's metrics, and the optimum's."""
     with _tables(folder, REFERENCE_PREFIX) as tables:
-        return _checked(scheme, scheme.solve(tables))
+        return _checked(scheme, scheme.solve(tables)), _checked(scheme, scheme.find_optimum())
 
 
 def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:

@@ -33,7 +33,11 @@ _TEMPLATES = Environment(
 
 
 def write_report(
-    run: Run, title: str, metrics: Mapping[str, Metric], panels: Iterable[Panel]
+    run: Run,
+    title: str,
+    metrics: Mapping[str, Metric],
+    panels: Iterable[Panel],
+    optimum_method: str = "",
 ) -> None:
     """Pass `panels` as a generator, so that its figures are drawn in the report's style."""
     sections = {"The market": panels}
@@ -47,6 +51,7 @@ def write_report(
         run=run,
         summary=run.summary,
         lines=text.metric_lines(run.summary, metrics),
+        optimum_method=optimum_method,
         facts=text.network_facts(run.summary),
         scenario_text=tomli_w.dumps(run.settings),
     )

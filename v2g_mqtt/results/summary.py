@@ -48,6 +48,7 @@ class Summary(_Stored):
     emulated_s: float = 0.0
     metrics: dict[str, float] = {}
     reference: dict[str, float]
+    optimum: dict[str, float] = {}  # For the metrics that the scheme can bound.
     checks: dict[str, bool] = {}
     network: NetworkSummary = NetworkSummary()
     speed: float | None = None  # Of a live run, which cannot be repeated exactly.

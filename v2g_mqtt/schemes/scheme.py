@@ -19,13 +19,14 @@ S = TypeVar("S", bound=Scenario)
 
 
 class Scheme(ABC, Generic[S]):
-    """One instance serves one run: `solve` first, then `cast`, then `measure`."""
+    """One instance serves one run: `solve`, `find_optimum`, `cast` and `measure`, in order."""
 
     title: ClassVar[str]
     scenario_type: ClassVar[type[Scenario]]
     metrics: ClassVar[Mapping[str, Metric]]  # The first is the headline.
     # A module with `panels(run)`. Only a report imports it, since matplotlib is slow to import.
     figures_module: ClassVar[str | None] = None
+    optimum_method: ClassVar[str] = ""  # For the report: a sentence on how `find_optimum` works.
 
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario
@@ -45,6 +46,10 @@ class Scheme(ABC, Generic[S]):
     @abstractmethod
     def solve(self, tables: Tables) -> dict[str, float]:
         """The reference's metrics: the same scenario, solved centrally with no network."""
+
+    def find_optimum(self) -> dict[str, float]:
+        """For some metrics, a value that no run can better, whatever its algorithm or network."""
+        return {}
 
     @abstractmethod
     def cast(self, stage: Stage) -> Iterable[Actor]:
