@@ -6,7 +6,7 @@ market's clock. The actors run from time 0. A wind-down then lets the last messa
 
 import asyncio
 import gc
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -169,10 +169,13 @@ class Emulator:
             next_s = max(now_s, 0.0) + duration_s / _PROGRESS_REPORTS
             self.clock.call_at(next_s, self.report_progress, progress)
 
-    async def play(self) -> Outcome:
-        gc.freeze()
+    async def play(self, prelude: Callable[[], Awaitable[None]] | None = None) -> Outcome:
+        """The broker already serves during `prelude`, which may still cast and connect."""
         async with anyio.create_task_group() as services:
             await services.start(self.broker.serve)
+            if prelude:
+                await prelude()
+            gc.freeze()
             services.start_soon(self._watch)
             await self._open_market()
             await self._wind_down()
