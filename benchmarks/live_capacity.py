@@ -33,9 +33,9 @@ import paho.mqtt.client as paho
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.bus.message import codec_for, unpack
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.live.address import LOOPBACK, BrokerAddress, listen_on
-from v2g_mqtt.live.devices import Device, Registry, hash_password
-from v2g_mqtt.live.session import LiveOptions, LiveSession
+from v2g_mqtt.live.gateway.address import LOOPBACK, BrokerAddress, listen_on
+from v2g_mqtt.live.gateway.logins import Device, Registry, hash_password
+from v2g_mqtt.live.run.session import LiveOptions, LiveSession
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.echo import Echo
 from v2g_mqtt.schemes.echo.actors import GRID, EchoGrid

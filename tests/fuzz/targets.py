@@ -13,7 +13,7 @@ from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.delays import read_delay_trace
 from v2g_mqtt.inputs.mobility import Ns2Settings, SumoSettings, open_tracks, trace_extent
-from v2g_mqtt.live.watch import known_messages
+from v2g_mqtt.live.run.watch import known_messages
 from v2g_mqtt.mqtt.packets import Connect, Publish, Subscribe
 from v2g_mqtt.mqtt.parser import Parser, ProtocolError, lone_publish
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from argon2 import PasswordHasher
 
-from v2g_mqtt.live.devices import Device, Registry
+from v2g_mqtt.live.gateway.logins import Device, Registry
 
 PASSWORD = "open sesame"
 PATIENCE_S = 90

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import v2g
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.devices import Registry
+from v2g_mqtt.live.gateway.logins import Registry
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import socket
 import pytest
 
 from v2g_mqtt.clock.paced import PacedClock
-from v2g_mqtt.live.address import BrokerAddress
-from v2g_mqtt.live.external import ExternalBroker
+from v2g_mqtt.live.gateway.address import BrokerAddress
+from v2g_mqtt.live.run.external import ExternalBroker
 from v2g_mqtt.mqtt.packets import Connect, PingReq
 
 

@@ -13,7 +13,7 @@ import trustme
 
 from tests.devices.support import tool
 from tests.live.support import PASSWORD, PATIENCE_S, live, register, wait_for
-from v2g_mqtt.live import limits
+from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, Publish, ReturnCode, SubAck, Subscribe
 from v2g_mqtt.mqtt.parser import Parser

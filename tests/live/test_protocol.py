@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from tests.devices.support import DEVICES
 from tests.live.protocol import PAGE, examples
 from v2g_mqtt.bus.message import Message, codec_for, unpack
-from v2g_mqtt.live.watch import known_messages
+from v2g_mqtt.live.run.watch import known_messages
 from v2g_mqtt.mqtt.packets import Publish
 
 known_messages()  # It loads every scheme.

@@ -11,9 +11,9 @@ from tests.live.support import live, register, wait_for
 from tests.support import run, v2g
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import InputError, RunError
-from v2g_mqtt.live.address import BrokerAddress, server_tls
-from v2g_mqtt.live.devices import Registry
-from v2g_mqtt.live.session import LiveOptions, run_live
+from v2g_mqtt.live.gateway.address import BrokerAddress, server_tls
+from v2g_mqtt.live.gateway.logins import Registry
+from v2g_mqtt.live.run.session import LiveOptions, run_live
 from v2g_mqtt.schemes.echo.actors import EchoGrid
 
 SMALL = {"fleet.vehicles": 6, "roaming.duration_s": 120, "roaming.pause_s": 30}

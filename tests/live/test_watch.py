@@ -7,7 +7,7 @@ from tests.devices.support import Gateway
 from tests.live.protocol import examples
 from tests.live.support import PASSWORD
 from tests.support import v2g
-from v2g_mqtt.live.watch import describe, known_messages
+from v2g_mqtt.live.run.watch import describe, known_messages
 
 KNOWN = known_messages()
 

@@ -21,8 +21,8 @@ from v2g_mqtt.cli.app import app
 from v2g_mqtt.emulation.catalogue import SCHEME_GROUP, shipped_scenarios, shipped_studies
 from v2g_mqtt.emulation.keys import keys_of
 from v2g_mqtt.live.dashboard.board import Change
-from v2g_mqtt.live.devices import Device
-from v2g_mqtt.live.watch import known_messages
+from v2g_mqtt.live.gateway.logins import Device
+from v2g_mqtt.live.run.watch import known_messages
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import schema, table_name
 

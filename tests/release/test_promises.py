@@ -8,7 +8,7 @@ import pytest
 import v2g_mqtt as v2g
 from tests import support
 from tests.release.surface import current, released
-from v2g_mqtt.live.devices import Registry
+from v2g_mqtt.live.gateway.logins import Registry
 
 
 def test_nothing_that_was_released_is_gone():

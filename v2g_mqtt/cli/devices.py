@@ -65,7 +65,7 @@ def add(
     """Give a device a login. The password is shown once, and stored only as a hash."""
     from pydantic import ValidationError
 
-    from v2g_mqtt.live.devices import Device, Registry, hash_password, new_password
+    from v2g_mqtt.live.gateway.logins import Device, Registry, hash_password, new_password
 
     fields: dict[str, Any] = {
         "role": role or _ROLES_BY_PREFIX.get(name.partition("-")[0]),
@@ -102,7 +102,7 @@ def add(
 @app.command("list")
 def list_devices(devices_file: RegistryFile = None) -> None:
     """List the devices that may log in."""
-    from v2g_mqtt.live.devices import Registry
+    from v2g_mqtt.live.gateway.logins import Registry
 
     registry = Registry(devices_file)
     devices = registry.read()
@@ -122,7 +122,7 @@ def list_devices(devices_file: RegistryFile = None) -> None:
 @app.command()
 def remove(name: Name, devices_file: RegistryFile = None) -> None:
     """Take a login away. A run that is going on refuses the device's next login."""
-    from v2g_mqtt.live.devices import Registry
+    from v2g_mqtt.live.gateway.logins import Registry
 
     Registry(devices_file).remove(name)
     print(f"Removed {name}.")

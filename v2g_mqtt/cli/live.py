@@ -65,9 +65,9 @@ def live(
 ) -> None:
     """Play a scenario against the wall clock, with real devices in the fleet."""
     from v2g_mqtt.cli.display import progress_bar, show_results
-    from v2g_mqtt.live.address import BrokerAddress, listen_on, server_tls
-    from v2g_mqtt.live.devices import Registry
-    from v2g_mqtt.live.session import LiveOptions, run_live
+    from v2g_mqtt.live.gateway.address import BrokerAddress, listen_on, server_tls
+    from v2g_mqtt.live.gateway.logins import Registry
+    from v2g_mqtt.live.run.session import LiveOptions, run_live
 
     _require_within("--speed", speed, 0.01, 100_000)
     _require_within("--wait", wait, 0.1, 86_400)

@@ -23,8 +23,8 @@ def watch(
     ca_file: CaFile = None,
 ) -> None:
     """Print a live run's traffic, decoded."""
-    from v2g_mqtt.live.address import BrokerAddress
-    from v2g_mqtt.live.watch import watch as lines_from
+    from v2g_mqtt.live.gateway.address import BrokerAddress
+    from v2g_mqtt.live.run.watch import watch as lines_from
 
     address = BrokerAddress.parse(broker, password_file, ca_file)
     with suppress(KeyboardInterrupt):

@@ -15,7 +15,7 @@ from v2g_mqtt.actors.operator import Operator
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, run_virtual
 from v2g_mqtt.emulation.emulator import Emulator, Timing, collector_held_back, first_error
-from v2g_mqtt.live.bridges.framing import Deframer, frame
+from v2g_mqtt.live.bridges.ocpp.framing import Deframer, frame
 from v2g_mqtt.live.bridges.settings import BridgeSettings
 from v2g_mqtt.live.bridges.wiring import Bridges
 from v2g_mqtt.mqtt.client import Client

@@ -11,7 +11,7 @@ from tests.support import fault
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.emulation.catalogue import find_scheme
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.live.world import DeviceRow
+from v2g_mqtt.live.world.actor import DeviceRow
 from v2g_mqtt.results.tables import Tables
 
 pytestmark = pytest.mark.parametrize("protocol", BOXES)

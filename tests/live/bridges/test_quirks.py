@@ -7,7 +7,7 @@ import pytest
 from tests.live.bridges.bench import Bench, Garage
 from tests.live.bridges.wallboxes import GoE, OcppBox, OpenEvse
 from tests.support import fault
-from v2g_mqtt.live.bridges.ocpp_samples import read_sample
+from v2g_mqtt.live.bridges.ocpp.samples import read_sample
 
 GARBAGE = ["nan", "NaN", "inf", "-5e9", "1e999", "9" * 5000, "true", '"x"', "{", "[" * 5000, "[1]"]
 

@@ -19,8 +19,8 @@ from tests.live.bridges.wallboxes import BOXES, bridge_settings
 from tests.live.support import PASSWORD, PATIENCE_S, live, register, wait_for
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import RunError
-from v2g_mqtt.live.devices import Registry
-from v2g_mqtt.live.session import LiveOptions, run_live
+from v2g_mqtt.live.gateway.logins import Registry
+from v2g_mqtt.live.run.session import LiveOptions, run_live
 from v2g_mqtt.schemes.parking.planner import Planner
 
 SPEED = 100

@@ -1,1 +1,1 @@
-"""Bridges for unmodified chargers: OpenEVSE, go-e and OCPP 1.6J."""
+"""Bridges for unmodified chargers, which speak their makers' protocols."""

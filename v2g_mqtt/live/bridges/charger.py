@@ -9,7 +9,7 @@ from v2g_mqtt.actors.charger import Charger, Stay
 from v2g_mqtt.clock.clock import Alarm
 from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.bridges.settings import MIN_CURRENT_A
-from v2g_mqtt.live.world import DeviceRow
+from v2g_mqtt.live.world.actor import DeviceRow
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Cable
 
 REAL_CONNECTOR = 1

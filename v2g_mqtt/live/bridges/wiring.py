@@ -9,12 +9,12 @@ from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.bridges.charger import Bridge
-from v2g_mqtt.live.bridges.goe import GoE
-from v2g_mqtt.live.bridges.openevse import OpenEvse
+from v2g_mqtt.live.bridges.mqtt.goe import GoE
+from v2g_mqtt.live.bridges.mqtt.openevse import OpenEvse
+from v2g_mqtt.live.bridges.mqtt.outlet import TopicOutlet
 from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.bridges.settings import BridgeSettings
-from v2g_mqtt.live.bridges.topics import TopicOutlet
-from v2g_mqtt.live.relay import Guest
+from v2g_mqtt.live.gateway.carrier import Guest
 from v2g_mqtt.network.tcp.link import TcpLink
 from v2g_mqtt.pipes import Link, Server
 
@@ -73,7 +73,7 @@ def _outlet_type(name: str, settings: BridgeSettings) -> type[Outlet]:
     if settings.protocol != "ocpp":
         return OpenEvse if settings.protocol == "openevse" else GoE
     try:
-        from v2g_mqtt.live.bridges.ocpp16 import Ocpp16
+        from v2g_mqtt.live.bridges.ocpp.outlet import Ocpp16
     except ModuleNotFoundError:
         raise InputError(f"{name} speaks OCPP, which needs: pip install 'v2g-mqtt[ocpp]'") from None
     return Ocpp16

@@ -13,8 +13,8 @@ from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.bridges.charger import Bridge
 from v2g_mqtt.live.dashboard.history import History, Prices
 from v2g_mqtt.live.dashboard.scene import Scene
-from v2g_mqtt.live.devices import Device
-from v2g_mqtt.live.world import World
+from v2g_mqtt.live.gateway.logins import Device
+from v2g_mqtt.live.world.actor import World
 from v2g_mqtt.network.controls import ControlRow
 from v2g_mqtt.network.lines.settings import MAX_DELAY_MS
 from v2g_mqtt.results.tables import Row

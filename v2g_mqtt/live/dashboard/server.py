@@ -21,8 +21,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader
 from pydantic import ValidationError
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.address import host_and_port
 from v2g_mqtt.live.dashboard.board import Board, Change
+from v2g_mqtt.live.gateway.address import host_and_port
 
 MAX_CONNECTIONS = 64
 MAX_BODY_BYTES = 1024

@@ -1,34 +1,14 @@
-"""The gateway's side of a bridged charger's connection."""
+"""Carries OCPP, message by message."""
 
 from collections import Counter
 
 import anyio
 
-from v2g_mqtt.live import limits
-from v2g_mqtt.live.bridges.framing import Deframer, frame
-from v2g_mqtt.live.bridges.topics import TopicOutlet
-from v2g_mqtt.live.limits import Allowance, Refusal
-from v2g_mqtt.live.relay import Carrier, Guest, Relay
-from v2g_mqtt.live.websocket import WebSocket
-from v2g_mqtt.mqtt.packets import Connect, Packet, Publish
-
-
-class TopicRelay(Relay):
-    def _screen(self, packet: Packet) -> Packet | None:
-        if isinstance(packet, Publish):
-            packet = self._unretained(packet)
-        return super()._screen(packet)
-
-    def _will(self, connect: Connect) -> Publish | None:
-        """Its owner cannot change it, so a will outside its topics is dropped and no refusal."""
-        will = connect.will
-        return self._unretained(will) if will and self._guest.access.may_publish(will) else None
-
-    def _unretained(self, message: Publish) -> Publish:
-        """The broker keeps only what the bridge reads, or a charger could fill it with topics."""
-        outlet = self._guest.outlet
-        kept = isinstance(outlet, TopicOutlet) and outlet.may_retain(message.topic)
-        return message if kept else message._replace(retain=False)
+from v2g_mqtt.live.bridges.ocpp.framing import Deframer, frame
+from v2g_mqtt.live.gateway import limits
+from v2g_mqtt.live.gateway.carrier import Carrier, Guest
+from v2g_mqtt.live.gateway.limits import Allowance, Refusal
+from v2g_mqtt.live.gateway.websocket import WebSocket
 
 
 class _TextChannel:
@@ -45,7 +25,7 @@ class _TextChannel:
             await self._websocket.send(message, text=True)
 
 
-class OcppRelay(Carrier):
+class OcppCarrier(Carrier):
     def __init__(self, guest: Guest, websocket: WebSocket, refused: Counter[str]) -> None:
         super().__init__(guest, _TextChannel(websocket), refused)
         self._websocket = websocket

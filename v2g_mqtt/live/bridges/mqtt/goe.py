@@ -1,7 +1,7 @@
 """go-e over MQTT, by its API v2."""
 
 from v2g_mqtt.live.bridges.gauge import number
-from v2g_mqtt.live.bridges.topics import Command, TopicOutlet, parse_json
+from v2g_mqtt.live.bridges.mqtt.outlet import Command, TopicOutlet, parse_json
 
 NEUTRAL, OFF, ON = 0, 1, 2  # Of `frc`.
 PHASE_MODES = {1: 1, 3: 2}  # Of `psm`.

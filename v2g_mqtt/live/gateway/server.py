@@ -13,12 +13,13 @@ from anyio.abc import AnyByteStream, SocketAttribute, SocketStream
 from anyio.streams.tls import TLSStream
 from anyio.to_thread import run_sync
 
-from v2g_mqtt.live import limits
-from v2g_mqtt.live.bridges.relays import OcppRelay, TopicRelay
-from v2g_mqtt.live.devices import Registry
-from v2g_mqtt.live.limits import Refusal
-from v2g_mqtt.live.relay import BROKEN, Carrier, Channel, Guest, PacketReader, Relay
-from v2g_mqtt.live.websocket import WebSocket
+from v2g_mqtt.live.gateway import limits
+from v2g_mqtt.live.gateway.carrier import BROKEN, Carrier, Channel, Guest
+from v2g_mqtt.live.gateway.limits import Refusal
+from v2g_mqtt.live.gateway.logins import Registry
+from v2g_mqtt.live.gateway.mqtt_carrier import BridgedMqttCarrier, MqttCarrier, PacketReader
+from v2g_mqtt.live.gateway.ocpp_carrier import OcppCarrier
+from v2g_mqtt.live.gateway.websocket import WebSocket
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, ReturnCode
 from v2g_mqtt.mqtt.parser import ProtocolLevelError
 
@@ -49,10 +50,10 @@ class Gateway:
             if self._connections > limits.MAX_CONNECTIONS:
                 raise Refusal("too many connections")
             with self._login_slot(socket), anyio.move_on_after(limits.LOGIN_TIMEOUT_S) as deadline:
-                relay = await self._log_in(socket)
+                carrier = await self._log_in(socket)
             if deadline.cancelled_caught:
                 raise Refusal("login timeout")
-            await relay.run()
+            await carrier.run()
         except Refusal as refusal:
             self.refused[str(refusal)] += 1
         except (*BROKEN, anyio.TypedAttributeLookupError):
@@ -93,7 +94,7 @@ class Gateway:
         except ssl.SSLError:
             raise Refusal("failed TLS handshake") from None
 
-    async def _log_in_mqtt(self, channel: Channel, head: bytes) -> Relay:
+    async def _log_in_mqtt(self, channel: Channel, head: bytes) -> MqttCarrier:
         reader = PacketReader(channel, head)
         try:
             connect = await reader.next()
@@ -104,22 +105,22 @@ class Gateway:
             raise Refusal("malformed packet")
         guest = await self._authenticate(connect.username, connect.password, ocpp=False)
         if guest and guest.outlet:
-            return TopicRelay(guest, connect, channel, reader, self.refused)
+            return BridgedMqttCarrier(guest, connect, channel, reader, self.refused)
         if guest is None or (connect.will and not guest.access.may_publish(connect.will)):
             code = ReturnCode.NOT_AUTHORISED if guest else ReturnCode.BAD_LOGIN
             with suppress(*BROKEN):
                 await channel.send(ConnAck(code=code).encode())
             raise Refusal("forbidden publish" if guest else "wrong login")
-        return Relay(guest, connect, channel, reader, self.refused)
+        return MqttCarrier(guest, connect, channel, reader, self.refused)
 
-    async def _log_in_ocpp(self, websocket: WebSocket) -> OcppRelay:
+    async def _log_in_ocpp(self, websocket: WebSocket) -> OcppCarrier:
         guest = await self._authenticate(*websocket.basic_login(), ocpp=True)
         if guest is None:
             with suppress(*BROKEN):
                 await websocket.ask_for_login()
             raise Refusal("wrong login")
         await websocket.accept()
-        return OcppRelay(guest, websocket, self.refused)
+        return OcppCarrier(guest, websocket, self.refused)
 
     async def _authenticate(
         self, name: str | None, password: bytes | None, *, ocpp: bool

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from v2g_mqtt.clock.clock import Scheduler
 from v2g_mqtt.live.bridges.gauge import number
-from v2g_mqtt.live.bridges.ocpp_peer import Payload, Peer, call_bytes
-from v2g_mqtt.live.bridges.ocpp_samples import ENERGY, POWER, Sample, counts_in_kwh, read_sample
+from v2g_mqtt.live.bridges.ocpp.peer import Payload, Peer, call_bytes
+from v2g_mqtt.live.bridges.ocpp.samples import ENERGY, POWER, Sample, counts_in_kwh, read_sample
 from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.bridges.settings import BridgeSettings
 from v2g_mqtt.pipes import Endpoint, Pipe

@@ -9,7 +9,7 @@ from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.message import Message
 from v2g_mqtt.clock.local import LocalClock
-from v2g_mqtt.live.messages import Body, Flow, Leave, Plug, Visit
+from v2g_mqtt.live.world.messages import Body, Flow, Leave, Plug, Visit
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.station import Cable, Station
 

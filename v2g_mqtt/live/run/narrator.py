@@ -9,7 +9,7 @@ from v2g_mqtt.clock.paced import PacedClock
 from v2g_mqtt.emulation.emulator import Outcome
 from v2g_mqtt.emulation.stalls import name_some
 from v2g_mqtt.live.bridges.wiring import Bridges
-from v2g_mqtt.live.world import World
+from v2g_mqtt.live.world.actor import World
 
 # On the wall.
 LOOK_S = 0.25  # It looks instead of being told, so that no client can flood the terminal.

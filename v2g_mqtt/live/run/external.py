@@ -9,7 +9,7 @@ from math import ceil
 
 from v2g_mqtt.clock.paced import PacedClock
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.address import PASSWORD_VARIABLE, BrokerAddress
+from v2g_mqtt.live.gateway.address import PASSWORD_VARIABLE, BrokerAddress
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, Disconnect, ReturnCode, SubAck, Subscribe
 from v2g_mqtt.mqtt.parser import Parser, ProtocolError
 from v2g_mqtt.pipes import Endpoint, Pipe

@@ -10,12 +10,12 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-import v2g_mqtt.live.messages  # noqa: F401  (It defines message types.)
+import v2g_mqtt.live.world.messages  # noqa: F401  (It defines message types.)
 from v2g_mqtt.bus.message import MalformedError, Message, codec_for, unpack
 from v2g_mqtt.emulation.catalogue import SCHEME_GROUP
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.address import BrokerAddress
-from v2g_mqtt.live.external import check_login
+from v2g_mqtt.live.gateway.address import BrokerAddress
+from v2g_mqtt.live.run.external import check_login
 from v2g_mqtt.mqtt.routing import is_valid_filter
 
 _MOST_SHOWN_BYTES = 200

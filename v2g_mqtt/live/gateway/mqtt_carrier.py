@@ -1,59 +1,28 @@
-"""Carries a logged-in client's packets between its socket and its emulated link."""
+"""Carries MQTT, packet by packet, within the client's rights."""
 
-from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil, inf
-from typing import Protocol
 from uuid import uuid4
 
 import anyio
 
 from v2g_mqtt.bus.message import round_of
 from v2g_mqtt.bus.topics import EVERYONE
-from v2g_mqtt.bus.traffic import Traffic
-from v2g_mqtt.clock.paced import PacedClock
-from v2g_mqtt.live import limits
-from v2g_mqtt.live.access import Access
-from v2g_mqtt.live.bridges.outlet import Outlet
-from v2g_mqtt.live.limits import Allowance, Refusal
+from v2g_mqtt.live.bridges.mqtt.outlet import TopicOutlet
+from v2g_mqtt.live.gateway import limits
+from v2g_mqtt.live.gateway.carrier import Carrier, Channel, Guest
+from v2g_mqtt.live.gateway.limits import Allowance, Refusal
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.connection import KEEP_ALIVE_GRACE
 from v2g_mqtt.mqtt.packets import Packet, Publish
 from v2g_mqtt.mqtt.parser import OversizeError, Parser, ProtocolError, ProtocolLevelError
-from v2g_mqtt.pipes import Link, Pipe
-
-BROKEN = (anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError, OSError)
 
 # These stand in for what a client may not ask, so that the broker still answers it in its turn.
 # They lie outside the topics of a run, and do not match each other.
 _NO_FILTER = "$forbidden/filter"
 _NO_TOPIC = "$forbidden/topic"
-
-
-class Channel(Protocol):
-    async def receive(self) -> bytes: ...
-
-    async def send(self, data: bytes, /) -> None: ...
-
-
-@dataclass(frozen=True)
-class Guest:
-    """A device's place in a run."""
-
-    name: str
-    access: Access
-    link: Link
-    clock: PacedClock
-    client_id: str | None  # None for an observer, who may log in many times at once.
-    traffic: Traffic | None  # None if its messages are not the market's.
-    outlet: Outlet | None = None  # Of a bridged charger.
-
-    @property
-    def speaks_ocpp(self) -> bool:
-        return self.outlet is not None and self.outlet.settings.protocol == "ocpp"
 
 
 class PacketReader:
@@ -82,103 +51,7 @@ class PacketReader:
         return packet
 
 
-class Carrier(ABC):
-    """Its tasks face the socket. Its link is touched only from the clock's events."""
-
-    def __init__(self, guest: Guest, channel: Channel, refused: Counter[str]) -> None:
-        self._guest = guest
-        self._channel = channel
-        self._refused = refused
-        self._pipe: Pipe | None = None
-        self._queued = bytearray()
-        self._news = anyio.Event()
-        self._link_ended = False
-        self._scope = anyio.CancelScope()
-
-    async def run(self) -> None:
-        self._guest.clock.submit(type(self)._dial, self)
-        try:
-            with self._scope:
-                async with anyio.create_task_group() as tasks:
-                    tasks.start_soon(self._to_client)
-                    await self._from_client()
-            if self._guest.outlet and self._link_ended:
-                await anyio.sleep(limits.RELEASE_S)  # A failing run closes its broker first.
-        except anyio.get_cancelled_exc_class():
-            await self._release()
-            raise
-        finally:
-            self._guest.clock.submit(Carrier._hang_up, self)
-
-    @abstractmethod
-    def data_received(self, data: bytes) -> None: ...
-
-    @abstractmethod
-    async def _listen(self) -> None:
-        """Pass on what the client sends, until that raises."""
-
-    def connection_lost(self) -> None:
-        self._link_ended = True
-        self._news.set()
-
-    async def _release(self) -> None:
-        """Straight to the socket, since the run may have failed or the link be down."""
-        outlet = self._guest.outlet
-        if outlet is None:
-            return
-        with anyio.move_on_after(limits.RELEASE_S, shield=True), suppress(Refusal, *BROKEN):
-            await self._channel.send(outlet.release_bytes())
-            while True:  # Closing with bytes unread would reset the connection, command and all.
-                await self._channel.receive()
-
-    def _end(self, cause: str | None = None) -> None:
-        if cause and not self._scope.cancel_called:
-            self._refused[cause] += 1
-        self._scope.cancel()
-
-    def _queue(self, data: bytes) -> None:
-        if len(self._queued) > limits.MAX_QUEUED_BYTES:
-            self._end("client does not read")
-        else:
-            self._queued += data
-            self._news.set()
-
-    async def _to_client(self) -> None:
-        try:
-            while self._queued or not self._link_ended:
-                if not self._queued:
-                    self._news = anyio.Event()
-                    await self._news.wait()
-                    continue
-                data, self._queued = bytes(self._queued), bytearray()
-                await self._channel.send(data)
-        except BROKEN:
-            pass
-        self._end()
-
-    async def _from_client(self) -> None:
-        try:
-            await self._listen()
-        except Refusal as refusal:
-            self._end(str(refusal))
-        except BROKEN:
-            self._end()
-
-    def _dial(self) -> None:
-        self._pipe = self._guest.link.connect(self)
-
-    def _write(self, data: bytes) -> None:
-        if self._pipe:
-            self._pipe.write(data)
-
-    def _hang_up(self) -> None:
-        if self._pipe:
-            self._pipe.close()
-
-
-class Relay(Carrier):
-    """For MQTT."""
-
+class MqttCarrier(Carrier):
     def __init__(
         self,
         guest: Guest,
@@ -294,6 +167,24 @@ class Relay(Carrier):
 
     def _pass_on(self, packet: Packet) -> None:
         self._write(packet.encode())
+
+
+class BridgedMqttCarrier(MqttCarrier):
+    def _screen(self, packet: Packet) -> Packet | None:
+        if isinstance(packet, Publish):
+            packet = self._unretained(packet)
+        return super()._screen(packet)
+
+    def _will(self, connect: packets.Connect) -> Publish | None:
+        """Its owner cannot change it, so a will outside its topics is dropped and no refusal."""
+        will = connect.will
+        return self._unretained(will) if will and self._guest.access.may_publish(will) else None
+
+    def _unretained(self, message: Publish) -> Publish:
+        """The broker keeps only what the bridge reads, or a charger could fill it with topics."""
+        outlet = self._guest.outlet
+        kept = isinstance(outlet, TopicOutlet) and outlet.may_retain(message.topic)
+        return message if kept else message._replace(retain=False)
 
 
 def _with_refusals(answer: packets.SubAck, asked: packets.Subscribe) -> packets.SubAck:

@@ -10,8 +10,8 @@ from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.bus import Status
 from v2g_mqtt.bus.message import Message
-from v2g_mqtt.live.messages import WORLD, Flow, Leave, Time, Visit
-from v2g_mqtt.live.stand_ins import ChargerStandIn, StandIn, VehicleStandIn
+from v2g_mqtt.live.world.messages import WORLD, Flow, Leave, Time, Visit
+from v2g_mqtt.live.world.stand_ins import ChargerStandIn, StandIn, VehicleStandIn
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 

@@ -3,8 +3,8 @@
 import json
 
 from v2g_mqtt.live.bridges.gauge import number
+from v2g_mqtt.live.bridges.mqtt.outlet import Command, TopicOutlet, parse_json
 from v2g_mqtt.live.bridges.settings import MIN_CURRENT_A
-from v2g_mqtt.live.bridges.topics import Command, TopicOutlet, parse_json
 
 CHARGING = 3
 NO_CLAIM = {"state": "null"}

@@ -14,7 +14,7 @@ from websockets.http11 import Request
 from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 
-from v2g_mqtt.live.limits import MAX_PACKET_BYTES, Refusal
+from v2g_mqtt.live.gateway.limits import MAX_PACKET_BYTES, Refusal
 
 _MAX_HANDSHAKE_BYTES = 16_384
 

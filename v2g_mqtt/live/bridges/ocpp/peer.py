@@ -13,7 +13,7 @@ from ocpp.messages import Call, CallError, CallResult, MessageType, get_validato
 from ocpp.v16.enums import Action
 
 from v2g_mqtt.clock.clock import Alarm, Scheduler
-from v2g_mqtt.live.bridges.framing import Deframer, frame
+from v2g_mqtt.live.bridges.ocpp.framing import Deframer, frame
 from v2g_mqtt.pipes import Pipe
 
 Payload = dict[str, Any]

@@ -23,17 +23,17 @@ from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress, Timing
 from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.access import ActorAccess, ObserverAccess
-from v2g_mqtt.live.address import BrokerAddress, host_and_port
 from v2g_mqtt.live.bridges.wiring import Bridges
 from v2g_mqtt.live.dashboard import open_dashboard
-from v2g_mqtt.live.devices import Device, Registry
-from v2g_mqtt.live.external import MIN_KEEP_ALIVE_S, ExternalBroker, check_login
-from v2g_mqtt.live.gateway import Gateway
-from v2g_mqtt.live.messages import WORLD
-from v2g_mqtt.live.narrator import Narrator
-from v2g_mqtt.live.relay import Guest
-from v2g_mqtt.live.world import World
+from v2g_mqtt.live.gateway.access import ActorAccess, ObserverAccess
+from v2g_mqtt.live.gateway.address import BrokerAddress, host_and_port
+from v2g_mqtt.live.gateway.carrier import Guest
+from v2g_mqtt.live.gateway.logins import Device, Registry
+from v2g_mqtt.live.gateway.server import Gateway
+from v2g_mqtt.live.run.external import MIN_KEEP_ALIVE_S, ExternalBroker, check_login
+from v2g_mqtt.live.run.narrator import Narrator
+from v2g_mqtt.live.world.actor import World
+from v2g_mqtt.live.world.messages import WORLD
 from v2g_mqtt.mqtt.brokers import MqttSettings
 from v2g_mqtt.network.hosts import Host
 from v2g_mqtt.network.lines.tables import IdealSettings

@@ -1,0 +1,1 @@
+"""Bridges for chargers and plugs that speak MQTT in their own way."""

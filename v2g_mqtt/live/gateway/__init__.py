@@ -1,0 +1,1 @@
+"""The door for real devices: their logins, their limits, and the carriers of their bytes."""

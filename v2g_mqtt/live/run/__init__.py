@@ -1,0 +1,1 @@
+"""A run against the wall clock, on our own broker or an external one."""
