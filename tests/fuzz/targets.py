@@ -11,7 +11,7 @@ import numpy as np
 from v2g_mqtt.bus.message import MalformedError, codec_for, unpack
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.delays import read_delay_trace
+from v2g_mqtt.inputs.delays import read_measurement
 from v2g_mqtt.inputs.mobility import Ns2Settings, SumoSettings, open_tracks, trace_extent
 from v2g_mqtt.live.run.watch import known_messages
 from v2g_mqtt.mqtt.packets import Connect, Publish, Subscribe
@@ -68,7 +68,7 @@ def delays(data):
         (file := Path(folder) / "trace").write_bytes(data)
         for interval_s in (None, 0.5):
             with suppress(InputError):
-                trace = read_delay_trace(file, interval_s=interval_s)
+                trace = read_measurement(file, interval_s=interval_s).trace
                 assert trace.times_s[0] == 0
                 assert (np.diff([*trace.times_s, trace.duration_s]) > 0).all()
                 assert len(trace.round_trips_s) == len(trace.times_s)

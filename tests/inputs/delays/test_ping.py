@@ -5,7 +5,7 @@ import pytest
 
 from tests.inputs.files import write
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.delays import read_delay_trace, read_measurement
+from v2g_mqtt.inputs.delays import read_measurement
 
 LINUX = "PING 192.0.2.1 (192.0.2.1) 56(84) bytes of data."
 MACOS = "PING 192.0.2.1 (192.0.2.1): 56 data bytes"
@@ -177,4 +177,4 @@ def test_a_simulated_run_is_recovered(check, seed):
 )
 def test_a_refusal_names_its_cause(tmp_path, lines, options, cause):
     with pytest.raises(InputError, match=cause):
-        read_delay_trace(write(tmp_path, "\n".join(lines)), **options)
+        read_measurement(write(tmp_path, "\n".join(lines)), **options)

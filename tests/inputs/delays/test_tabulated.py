@@ -4,7 +4,7 @@ import pytest
 
 from tests.inputs.files import workbook, write
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.delays import read_delay_trace, read_measurement
+from v2g_mqtt.inputs.delays import read_measurement
 
 SAME = [
     ("time_s,rtt_ms\n10,12.5\n10.5,-1\n11,30", {}),
@@ -38,20 +38,22 @@ SAME = [
 
 @pytest.mark.parametrize(("text", "options"), SAME)
 def test_one_measurement_however_it_is_written(tmp_path, text, options):
-    trace = read_delay_trace(write(tmp_path, text), **options)
+    trace = read_measurement(write(tmp_path, text), **options).trace
     assert list(trace.times_s) == pytest.approx([0, 0.5, 1])
     assert list(trace.round_trips_s) == pytest.approx([0.0125, nan, 0.03], nan_ok=True)
     assert trace.duration_s == pytest.approx(1.5)
 
 
 def test_a_workbook(tmp_path):
-    trace = read_delay_trace(workbook(tmp_path, a=[["t (s)", "rtt (ms)"], [3, 1.234], [5, 8]]))
+    trace = read_measurement(
+        workbook(tmp_path, a=[["t (s)", "rtt (ms)"], [3, 1.234], [5, 8]])
+    ).trace
     assert (list(trace.times_s), list(trace.round_trips_s)) == ([0, 2], [0.001234, 0.008])
 
 
 def test_a_gap_in_the_sequence_is_a_loss_and_a_pause_is_not(tmp_path):
     rows = "1,0,5\n2,1,6\n4,3,7\n5,90,8"
-    trace = read_delay_trace(write(tmp_path, f"seq,time_s,rtt_ms\n{rows}"))
+    trace = read_measurement(write(tmp_path, f"seq,time_s,rtt_ms\n{rows}")).trace
     assert list(trace.times_s) == [0, 1, 2, 3, 90]
     assert list(1000 * trace.round_trips_s) == pytest.approx([5, 6, nan, 7, 8], nan_ok=True)
     found = read_measurement(write(tmp_path, f"cell,time_s,rtt_ms\n{rows}"))
@@ -84,4 +86,4 @@ def test_a_gap_in_the_sequence_is_a_loss_and_a_pause_is_not(tmp_path):
 )
 def test_a_refusal_names_its_cause(tmp_path, text, options, cause):
     with pytest.raises(InputError, match=cause):
-        read_delay_trace(write(tmp_path, text), **options)
+        read_measurement(write(tmp_path, text), **options)

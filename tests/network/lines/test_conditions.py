@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.network.wires import Bench, parked
-from v2g_mqtt.inputs.delays import read_delay_trace
+from v2g_mqtt.inputs.delays import read_measurement
 from v2g_mqtt.network.lines.presets import PRESETS
 from v2g_mqtt.network.lines.tables import DelaySettings
 from v2g_mqtt.network.tcp.segment import Segment
@@ -138,7 +138,7 @@ def test_an_outage_in_a_trace_keeps_its_whole_length():
     ("name", "median_ms", "most_ms"), [("5g-arterial.txt", 18, None), ("5g-rural.txt", 41, 8182)]
 )
 def test_a_measured_trace_comes_out_as_it_went_in(name, median_ms, most_ms):
-    trace = read_delay_trace(SHARED / name)
+    trace = read_measurement(SHARED / name).trace
     line = probes(read_trace=lambda _: trace, trace=str(SHARED / name))
     sampled_ms = line.ping(np.arange(0, 3 * trace.duration_s, 0.047))
     assert np.median(sampled_ms) == pytest.approx(median_ms, rel=0.05)

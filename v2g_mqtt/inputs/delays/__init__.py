@@ -6,22 +6,14 @@ from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.delays.measurement import Measurement, Unit
 from v2g_mqtt.inputs.delays.ping import is_ping, read_ping
 from v2g_mqtt.inputs.delays.tabulated import read_tabulated
-from v2g_mqtt.world.delay_trace import DelayTrace
 
 _INTERVALS_S = (1e-6, 86_400)
-
-
-def read_delay_trace(
-    path: Path, column: str | None = None, unit: Unit | None = None, interval_s: float | None = None
-) -> DelayTrace:
-    """The options are the settings `trace_column`, `trace_unit` and `trace_interval_s`."""
-    return read_measurement(path, column, unit, interval_s).trace
 
 
 def read_measurement(
     path: Path, column: str | None = None, unit: Unit | None = None, interval_s: float | None = None
 ) -> Measurement:
-    """The trace, with an account of how it was read."""
+    """The options are the settings `trace_column`, `trace_unit` and `trace_interval_s`."""
     least_s, most_s = _INTERVALS_S
     if interval_s is not None and not least_s <= interval_s <= most_s:
         raise InputError(f"{path}: trace_interval_s must be from {least_s:f} to {most_s:,.0f}")
