@@ -113,6 +113,8 @@ def test_version_1_counts_kilowatts_and_negative_generation(town, path):
         (lambda n: pp.create_switch(n, 3, 7, "b", z_ohm=1), "switch 6: switches with an impedance"),
         (lambda n: pp.set_user_pf_options(n, tdpf=True), "options: tdpf"),
         (lambda n: pp.set_user_pf_options(n, trafo_model="pi"), "options: trafo_model"),
+        (lambda n: pp.set_user_pf_options(n, ac=False), "options: ac"),
+        (lambda n: pp.set_user_pf_options(n, of_a_later_version=0), "options: of_a_later_version"),
     ],
 )
 def test_what_is_not_modelled_is_refused_by_name(town, path, add, cause):

@@ -1,5 +1,6 @@
 from copy import deepcopy
 
+import numpy as np
 import pytest
 
 from tests.world.oracle import assert_agrees, pp
@@ -49,6 +50,26 @@ def saved(net, folder):
 )
 def test_transformers_agree_with_pandapower(district, tmp_path, table, index, values):
     net = changed(district, table, index, **values)
+    assert_agrees(read_feeder(saved(net, tmp_path)), net)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"calculate_voltage_angles": False},
+        {"calculate_voltage_angles": np.False_},
+        {"calculate_voltage_angles": "auto", "init": "dc"},
+        {"enforce_q_lims": True},
+        {"enforce_p_lims": True},
+        {"enforce_q_lims": False, "distributed_slack": True, "voltage_depend_loads": False},
+    ],
+    ids=str,
+)
+def test_stored_options_agree_with_pandapower(district, tmp_path, options):
+    net = changed(district, "trafo", 1, shift_degree=148)
+    pp.create_sgen(net, 3, 2, 1.5, scaling=0.5, max_p_mw=1, max_q_mvar=0.4)
+    pp.create_sgen(net, 4, 1, -2, min_p_mw=1.2, min_q_mvar=-1, max_q_mvar=1)
+    pp.set_user_pf_options(net, **options)
     assert_agrees(read_feeder(saved(net, tmp_path)), net)
 
 

@@ -28,9 +28,9 @@ def read_line(element: Element, from_bus: int, to_bus: int) -> Line:
 
 
 def read_transformer(
-    element: Element, hv_bus: int, lv_bus: int, hv_bus_kv: float, lv_bus_kv: float
+    element: Element, hv_bus: int, lv_bus: int, hv_bus_kv: float, lv_bus_kv: float, shifts: bool
 ) -> Line:
-    """The T model, as its equivalent pi section."""
+    """The T model, as its equivalent pi section. Its phase shift counts if it `shifts`."""
     _refuse_unmodelled(element)
     hv_kv, lv_kv = (element.within(f"vn_{side}_kv", 0.01, 2000) for side in ("hv", "lv"))
     hv_tap, lv_tap = _tap(element, "hv"), _tap(element, "lv")
@@ -54,7 +54,7 @@ def read_transformer(
         transformer=Transformer(
             ratio=rated_ratio * hv_tap / lv_tap,
             rated_ratio=rated_ratio,
-            shift_degrees=element.number("shift_degree", 0),
+            shift_degrees=element.number("shift_degree", 0) if shifts else 0.0,
             shunt_siemens=shunt / t_to_pi / base_ohm,
         ),
     )

@@ -102,17 +102,21 @@ class NetFile:
         ]
 
     def options(self) -> Element:
-        """The frequency, and the options that the user stored for power flows."""
-        fields: dict[str, Any] = {}
+        """Those that the user stored for power flows."""
+        stored = self._unwrap(self._net.get("user_pf_options"), "user_pf_options")
+        return self._plain("options", stored)
+
+    def frequency_hz(self) -> float:
         old = self._net.get("parameters")
-        for part in (
-            old.get("parameter") if isinstance(old, dict) else None,
-            self._net.get("user_pf_options"),
-        ):
-            fields |= part if isinstance(part, dict) else {}
+        fields = old.get("parameter") if isinstance(old, dict) else None
         if "f_hz" in self._net:
-            fields["f_hz"] = self._unwrap(self._net["f_hz"], "f_hz")
-        return Element(self.path, "options", "", fields)
+            fields = {"f_hz": self._net["f_hz"]}
+        return self._plain("parameters", fields).within("f_hz", 1, 1000, default=50)
+
+    def _plain(self, label: str, fields: object) -> Element:
+        """numpy's numbers and truth values are stored with their class."""
+        items = fields.items() if isinstance(fields, dict) else ()
+        return Element(self.path, label, "", {k: self._unwrap(v, _shown(k)) for k, v in items})
 
     def elements(self, table: str) -> list[Element]:
         frame = self._unwrap(self._net.get(table, {}), f"the table {_shown(table)}")

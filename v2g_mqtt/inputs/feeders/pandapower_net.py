@@ -21,14 +21,24 @@ _KINDS = {
     "controller": "controllers",
 }
 _ZIP_COLUMNS = [f"const_{part}{power}_percent" for part in "zi" for power in ("", "_p", "_q")]
-_OPTIONS = {  # Each with the one value that is modelled.
+_HONOURED_OPTIONS = ("calculate_voltage_angles", "enforce_p_lims", "enforce_q_lims")
+_FIXED_OPTIONS = {  # Each with the one value that is modelled.
+    "ac": True,
+    "mode": "pf",
     "consider_line_temperature": False,
     "tdpf": False,
-    "enforce_p_lims": False,
     "neglect_open_switch_branches": False,
     "trafo_model": "t",
     "trafo_loading": "current",
 }
+# These choose how the solution is found, or act only on elements that are refused.
+_IDLE_OPTIONS = (
+    *("algorithm", "init", "init_vm_pu", "init_va_degree", "init_results", "max_iteration"),
+    *("tolerance_mva", "tolerance_kva", "numba", "lightsim2grid", "use_umfpack", "permc_spec"),
+    *("recycle", "v_debug", "only_v_results", "check_connectivity", "copy_constraints_to_ppc"),
+    *("delta", "delta_q", "distributed_slack", "run_control", "switch_rx_ratio", "trafo3w_losses"),
+    *("voltage_depend_loads", "tdpf_delay_s", "tdpf_update_r_theta"),
+)
 
 
 def read_pandapower(path: Path) -> Feeder:
@@ -45,14 +55,17 @@ def _refuse_unmodelled(net: NetFile) -> None:
                 kind = _KINDS.get(table, "elements of this kind")
                 raise element.error(f"{kind} are not modelled; remove it or take it out of service")
     options = net.options()
-    for option, default in _OPTIONS.items():
-        if options.fields.get(option) not in (None, default):
-            raise options.error(f"{option} is not modelled; remove it from user_pf_options")
+    for option, value in options.fields.items():
+        is_modelled = option in _HONOURED_OPTIONS or value in (None, _FIXED_OPTIONS.get(option))
+        if not is_modelled and option not in _IDLE_OPTIONS:
+            name = ascii(option[:40])[1:-1]
+            raise options.error(f"{name} is not modelled; remove it from user_pf_options")
 
 
 class _Network:
     def __init__(self, net: NetFile) -> None:
         self._net = net
+        self._options = net.options().fields
         self._buses = _by_index(net.elements("bus"))
         self._branches = {kind: _by_index(net.elements(_BRANCHES[kind])) for kind in _BRANCHES}
         self._switches = net.elements("switch")
@@ -75,7 +88,7 @@ class _Network:
             substation_voltage_pu=source.within(
                 "vm_pu", checks.MIN_VOLTAGE_PU, checks.MAX_VOLTAGE_PU
             ),
-            frequency_hz=self._net.options().within("f_hz", 1, 1000, default=50),
+            frequency_hz=self._net.frequency_hz(),
             couplers=tuple(pair for pair in couplers if pair[0] in energised),
         )
         for element, line in branches:
@@ -109,7 +122,10 @@ class _Network:
             if len(gaps) == 2 or (kind == "t" and not all(map(self._is_on, ends))):
                 continue
             if kind == "t":
-                line = read_transformer(element, *ends, self._kv(ends[0]), self._kv(ends[1]))
+                shifts = bool(self._options.get("calculate_voltage_angles", True))
+                line = read_transformer(
+                    element, *ends, self._kv(ends[0]), self._kv(ends[1]), shifts
+                )
             else:
                 self._require_one_voltage(element, *ends)
                 line = read_line(element, *ends)
@@ -152,8 +168,21 @@ class _Network:
             else:
                 columns, factor = ("p_mw", "q_mvar"), 1000.0
             factor *= element.number("scaling", 1)
-            kw, kvar = (element.number(column) * factor for column in columns)
+            kw, kvar = (self._power(element, column) * factor for column in columns)
             yield element.place, BusPower(self._bus(element), kw, kvar)
+
+    def _power(self, element: Element, column: str) -> float:
+        """A generator keeps within its limits, before its scaling, if an option says so."""
+        power, option = element.number(column), f"enforce_{column[0]}_lims"
+        if element.table != "sgen" or not self._options.get(option):
+            return power
+        if option == "enforce_q_lims" and element.fields.get("reactive_capability_curve"):
+            raise element.error(f"capability curves are not modelled; remove {option}")
+        least, most = (
+            power if element.is_empty(limit) else element.number(limit)
+            for limit in (f"min_{column}", f"max_{column}")
+        )
+        return least if power < least else min(power, most)
 
     def _active(self, table: str) -> Iterator[Element]:
         for element in self._net.elements(table):
