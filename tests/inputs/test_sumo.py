@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.inputs.traces import fcd, refusal, sample, states, sumo, tracks
+from v2g_mqtt.inputs.description import describe_trace
 from v2g_mqtt.inputs.mobility import SumoSettings, trace_extent
 
 DRIVE = fcd({0: {"a": (10, 10)}, 2: {"a": (16, 18)}})
@@ -28,6 +29,39 @@ def test_a_teleport_is_a_wait_and_a_jump_that_adds_no_distance(tmp_path):
     steps = {0: {"a": (0, 0)}, 1: {"b": (0, 0)}, 2: {"a": (90, 0)}, 3: {"a": (93, 0)}}
     track, _ = tracks(sumo(tmp_path, fcd(steps)))
     assert states(track, 1.9, 2, 3) == [(0, 0, 0, 0), (90, 0, 3, 0), (93, 0, 0, 3)]
+
+
+@pytest.mark.parametrize("extra", ['speed="4"', ""])
+def test_a_teleport_within_one_step_is_a_jump_too(tmp_path, extra):
+    steps = {0: {"a": (0, 0)}, 1: {"a": (4, 0)}, 2: {"a": (916, 0)}, 3: {"a": (920, 0)}}
+    settings = sumo(tmp_path, fcd(steps, extra))
+    assert states(*tracks(settings), 1.5, 2, 3) == [(4, 0, 0, 4), (916, 0, 4, 4), (920, 0, 0, 8)]
+    assert describe_trace(Path(settings.file)).items() >= {"driven_km": 0.008, "jumps": 1}.items()
+
+
+def test_a_teleport_is_measured_in_metres_when_the_trace_is_in_degrees(tmp_path):
+    steps = {at_s: {"a": (13.4, 45 + north)} for at_s, north in enumerate([0, 1e-4, 5e-3])}
+    (track,) = tracks(sumo(tmp_path, fcd(steps, 'speed="11"')))
+    assert track.odometer_m(9) == pytest.approx(11.11, abs=0.01)
+
+
+@pytest.mark.parametrize(("span_s", "x_m", "speed"), [(60, 900, 0), (1, 10, 0), (1, 120, 120)])
+def test_a_drive_between_two_stops_a_change_of_lane_and_a_train_are_no_jumps(
+    tmp_path, span_s, x_m, speed
+):
+    steps = {0: {"a": (0, 200)}, span_s: {"a": (x_m, 200)}}
+    (track,) = tracks(sumo(tmp_path, fcd(steps, f'speed="{speed}"')))
+    assert track.odometer_m(span_s) == x_m
+
+
+def test_a_mesoscopic_vehicle_drives_evenly_from_one_stretch_of_road_to_the_next(tmp_path):
+    shown = [(0, "a")] * 10 + [(100, "a")] * 9 + [(0, ":junction"), (200, "b")]
+    steps = (
+        f'<timestep time="{t}"><vehicle id="v" x="{x}" y="0" speed="10" edge="{edge}"/></timestep>'
+        for t, (x, edge) in enumerate(shown)
+    )
+    (track,) = tracks(sumo(tmp_path, f"<fcd-export>{''.join(steps)}</fcd-export>"))
+    assert states(track, 5, 19.5, 20) == [(50, 0, 10, 50), (195, 0, 10, 195), (200, 0, 0, 200)]
 
 
 @pytest.mark.parametrize(
@@ -90,6 +124,7 @@ REFUSALS = {
     ", line 2: an id is longer": fcd({0: {"a" * 257: (0, 0)}}),
     ", line 1: this is an ns-2 trace, not XML; use --set mobility.model=ns2": "$node_(0) set X_ 1",
     ", line 1: the file is empty": "",
+    ", line 3: a mesoscopic trace needs edge": '<!-- <mesosim value="true"/> -->' + DRIVE,
     ": has no <vehicle>": DRIVE.replace("vehicle", "person"),
     ": x and y could be degrees or metres": fcd(DEGREES),
 }

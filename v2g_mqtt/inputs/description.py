@@ -45,7 +45,7 @@ def describe_trace(path: Path) -> Facts | None:
         model, trace = "ns2", read_ns2(path)
     else:
         return None
-    positions, last_s = trace.extent()
+    (positions, last_s), (driven_m, jumps) = trace.extent(), trace.travel()
     return {
         "kind": "mobility",
         "model": model,
@@ -56,6 +56,8 @@ def describe_trace(path: Path) -> Facts | None:
         "last_s": _tidy(last_s),
         "width_m": _tidy(trace.x.span_m),
         "height_m": _tidy(trace.y.span_m),
+        "driven_km": _tidy(driven_m / 1000),
+        "jumps": jumps,
     }
 
 

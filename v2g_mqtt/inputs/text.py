@@ -37,6 +37,10 @@ _STRING_OR_COMMENT = re.compile(
 )
 
 
+class LineError(Exception):
+    """What is wrong with the line being read. The reader adds the file and the line's number."""
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """The whole of a small file, such as TOML. Only `#` comments may be in a legacy code page.
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.text import line_error, numbered_lines, require_decoded
-from v2g_mqtt.inputs.traces.trace import LineError, Trace, Waypoint, parse_number, require_room
+from v2g_mqtt.inputs.text import LineError, line_error, numbered_lines, require_decoded
+from v2g_mqtt.inputs.traces.trace import Trace, Waypoint, parse_number, require_room
 from v2g_mqtt.world.geometry import Position
 
 # Studies pause their nodes for up to 900 s. A longer wait is a clock that starts late.
@@ -99,7 +99,7 @@ class _Node:
         self._drive: _Drive | None = None
 
     def waypoint(self, driven: bool) -> Waypoint:
-        return Waypoint(self._number, self.now_s, *self._place, driven)
+        return Waypoint(self._number, self.now_s, *self._place, inf if driven else 0.0)
 
     def obey(self, at_s: float, action: _Place | _Drive) -> Iterator[Waypoint]:
         """A command replaces the drive under way, from wherever that has got to."""

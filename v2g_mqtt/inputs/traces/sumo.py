@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 from math import cos, dist, inf, radians, sin, sqrt
 from pathlib import Path
+from typing import NamedTuple
 from xml.parsers import expat
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.text import line_error, open_text
-from v2g_mqtt.inputs.traces.trace import LineError, Trace, Waypoint, parse_number, require_room
+from v2g_mqtt.inputs.markup import XmlReader
+from v2g_mqtt.inputs.text import LineError
+from v2g_mqtt.inputs.traces.trace import Trace, Waypoint, parse_number, require_room
 
-MAX_DEPTH = 16
-MAX_CHARACTERS_BETWEEN_TAGS = 1_000_000
 MAX_ID_CHARACTERS = 256
 
-_CHUNK_CHARACTERS = 1 << 16
-_GEO_OPTION = re.compile(r'<fcd-output\.geo value="(true|1|yes|on)"', re.IGNORECASE)
+# A vehicle that moved further than these allow was teleported.
+_TOP_SPEED_MPS = 100.0
+_ACCELERATION_MPS2 = 3.0  # SUMO's cars have 2.6.
+_SIDESTEP_M = 15.0  # A change of lane takes no time, nor does a junction without internal lanes.
+
+_OPTION = re.compile(r'<(fcd-output\.geo|mesosim) value="(?:true|1|yes|on)"', re.IGNORECASE)
 _NS2_LINE = re.compile(r"\$node_\(")
 _CLOCK_TIME = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)")
 _WGS84_RADIUS_M = 6_378_137.0
@@ -35,74 +39,42 @@ def read_sumo(path: Path) -> Trace:
     return trace
 
 
-class _Reader:
+class _Sighting(NamedTuple):
+    waypoint: Waypoint  # The last that was kept.
+    speed_mps: float
+    at_s: float
+
+
+class _Reader(XmlReader):
     def __init__(self, path: Path) -> None:
-        self.path = path
+        super().__init__(path)
         self.start_s = inf
-        self.header_says_degrees = False
+        self.options: set[str] = set()  # Those that SUMO's header shows to be on.
         # The same journeys, measured by the coordinates and by the reported speeds.
         self.moved_units = 0.0
         self.reported_m = 0.0
         self._now_s = self._previous_s = -inf
-        self._open: list[str] = []
-        self._latest: dict[str, Waypoint] = {}
+        self._latest: dict[str, _Sighting] = {}
         self._pending: list[Waypoint] = []
-        self._characters_since_tag = 0
-        # The text is decoded already, so the encoding that it declares no longer holds.
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.StartElementHandler = self._on_element
-        self._parser.EndElementHandler = lambda _: self._open.pop()
-        self._parser.CommentHandler = self._on_comment
-        self._parser.StartDoctypeDeclHandler = self._on_doctype
+        self.parser.CommentHandler = lambda text: self.options.update(_OPTION.findall(text))
 
     def waypoints(self) -> Iterator[Waypoint]:
-        with open_text(self.path) as file:
-            while chunk := file.read(_CHUNK_CHARACTERS):
-                self._parse(chunk)
-                yield from self._pending
-                self._pending.clear()
-        self._parse("")
-        yield from self._pending
+        for _ in self.chunks():
+            yield from self._pending
+            self._pending.clear()
         if not self._latest:
             raise InputError(f"{self.path}: has no <vehicle>; persons and containers do not count")
 
-    def _parse(self, chunk: str) -> None:
-        """An empty chunk ends the document."""
-        try:
-            if self._characters_since_tag > MAX_CHARACTERS_BETWEEN_TAGS:
-                raise LineError(f"over {MAX_CHARACTERS_BETWEEN_TAGS:,} characters without a tag")
-            self._characters_since_tag += len(chunk)
-            # Escaping keeps ids in a legacy code page apart, which is all that they are for.
-            self._parser.Parse(chunk.encode(errors="backslashreplace"), not chunk)
-        except LineError as error:
-            raise line_error(self.path, self._parser.CurrentLineNumber, str(error)) from None
-        except expat.ExpatError as error:
-            raise line_error(self.path, error.lineno, self._explain(error, chunk)) from None
-
-    def _explain(self, error: expat.ExpatError, chunk: str) -> str:
-        if self._open and not chunk:
-            return f"the file is cut short: it ends before </{self._open[-1][:40]}>"
-        if not chunk:
-            return "the file is empty or cut short: it ends before <fcd-export>"
+    def explain(self, error: expat.ExpatError, chunk: str) -> str:
         if _NS2_LINE.search(chunk):
             return "this is an ns-2 trace, not XML; use --set mobility.model=ns2"
-        return f"this is not valid XML: {expat.ErrorString(error.code)}"
+        return super().explain(error, chunk)
 
-    def _on_doctype(self, *_: object) -> None:
-        raise LineError("a DOCTYPE is refused, since its entities can expand without limit")
-
-    def _on_comment(self, text: str) -> None:
-        if _GEO_OPTION.search(text):
-            self.header_says_degrees = True
-
-    def _on_element(self, name: str, attributes: dict[str, str]) -> None:
-        self._characters_since_tag = 0
-        if not self._open and name != "fcd-export":
+    def opened(self, name: str, attributes: dict[str, str]) -> None:
+        if not self.parents and name != "fcd-export":
             raise LineError(
                 f"the root is <{name[:40]}>, not <fcd-export>; write one with sumo --fcd-output"
             )
-        if len(self._open) == MAX_DEPTH:
-            raise LineError(f"elements nest deeper than the limit of {MAX_DEPTH}")
         try:
             if name == "vehicle":
                 self._on_vehicle(attributes)
@@ -110,7 +82,6 @@ class _Reader:
                 self._on_timestep(_parse_time_s(attributes["time"]))
         except KeyError as error:
             raise LineError(f"<{name}> has no attribute {error}") from None
-        self._open.append(name)
 
     def _on_timestep(self, at_s: float) -> None:
         if at_s < self._now_s:
@@ -119,23 +90,40 @@ class _Reader:
             self._previous_s, self._now_s = self._now_s, at_s
 
     def _on_vehicle(self, attributes: dict[str, str]) -> None:
-        if self._open[-1] != "timestep":
+        if self.parents[-1] != "timestep":
             raise LineError("<vehicle> is outside a <timestep>")
-        name = attributes["id"]
+        name, now_s = attributes["id"], self._now_s
         x, y = parse_number(attributes["x"], "x"), parse_number(attributes["y"], "y")
+        speed_mps = (
+            abs(parse_number(attributes["speed"], "speed")) if "speed" in attributes else inf
+        )
         last = self._latest.get(name)
-        if last is None:
-            waypoint = Waypoint(self._admit(name), self._now_s, x, y, False)
-        elif last.at_s == self._now_s:
-            raise LineError(f"vehicle {name!r} appears twice at {self._now_s} s")
-        else:
-            waypoint = Waypoint(last.vehicle, self._now_s, x, y, last.at_s == self._previous_s)
-            if waypoint.driven and "speed" in attributes:
-                speed_mps = parse_number(attributes["speed"], "speed")
-                self.reported_m += speed_mps * (self._now_s - last.at_s)
-                self.moved_units += dist((last.x, last.y), (x, y))
-        self._latest[name] = waypoint
+        if last and last.at_s == now_s:
+            raise LineError(f"vehicle {name!r} appears twice at {now_s} s")
+        waypoint = Waypoint(last.waypoint.vehicle if last else self._admit(name), now_s, x, y, 0.0)
+        if last and last.at_s == self._previous_s:
+            before = last.waypoint
+            moved_units = dist((before.x, before.y), (x, y))
+            if speed_mps < inf:
+                self.reported_m += speed_mps * (now_s - last.at_s)
+                self.moved_units += moved_units
+            if self._is_mesoscopic(attributes):
+                # It is shown at the start of its stretch of road until it enters the next, and in
+                # a junction at the start of the road before. Neither says where it is by now.
+                if attributes["edge"].startswith(":") or not moved_units:
+                    self._latest[name] = last._replace(at_s=now_s)
+                    return
+                speed_mps = inf
+            reach_m = _reach_m(max(speed_mps, last.speed_mps), now_s - before.at_s)
+            waypoint = waypoint._replace(reach_m=reach_m)
+        self._latest[name] = _Sighting(waypoint, speed_mps, now_s)
         self._pending.append(waypoint)
+
+    def _is_mesoscopic(self, attributes: dict[str, str]) -> bool:
+        """That model has no lanes, so it names a vehicle's edge instead."""
+        if "mesosim" in self.options and "edge" not in attributes:
+            raise LineError("a mesoscopic trace needs edge among its --fcd-output.attributes")
+        return "edge" in attributes and "lane" not in attributes
 
     def _admit(self, name: str) -> int:
         if len(name) > MAX_ID_CHARACTERS:
@@ -143,6 +131,14 @@ class _Reader:
         require_room(len(self._latest) + 1)
         self.start_s = min(self.start_s, self._now_s)
         return len(self._latest)
+
+
+def _reach_m(speed_mps: float, span_s: float) -> float:
+    """From the greater of the speeds at a leg's ends, which is infinite if none is reported."""
+    if speed_mps == inf:
+        return _TOP_SPEED_MPS * span_s + _SIDESTEP_M
+    gain_mps = min(_ACCELERATION_MPS2 * span_s / 2, _TOP_SPEED_MPS)
+    return (speed_mps + gain_mps) * span_s + _SIDESTEP_M
 
 
 def _parse_time_s(text: str) -> float:
@@ -160,12 +156,13 @@ def _is_in_degrees(trace: Trace, reader: _Reader) -> bool:
         return False
     if reader.reported_m and reader.moved_units:
         return reader.reported_m > 1000 * reader.moved_units  # A degree is tens of kilometres.
-    if not reader.header_says_degrees and 0 < max(x.span_m, y.span_m) < 1:
+    header_says_degrees = "fcd-output.geo" in reader.options
+    if not header_says_degrees and 0 < max(x.span_m, y.span_m) < 1:
         raise InputError(
             f"{reader.path}: x and y could be degrees or metres;"
             " export the trace with speeds, or without --fcd-output.geo"
         )
-    return reader.header_says_degrees
+    return header_says_degrees
 
 
 def _metres_per_degree(latitude_deg: float) -> tuple[float, float]:

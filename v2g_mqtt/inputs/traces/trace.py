@@ -8,11 +8,13 @@ import sqlite3
 import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf, nan
 from pathlib import Path
 from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.text import LineError
 from v2g_mqtt.world.geometry import Position
 
 MAX_VEHICLES = 1_000_000
@@ -23,17 +25,16 @@ _WAYPOINTS_PER_FETCH = 16
 
 
 class Waypoint(NamedTuple):
-    """A vehicle drives here in a straight line or, if not `driven`, waits and then jumps here."""
+    """A vehicle drives here in a straight line or, if it is out of reach, waits and then jumps."""
 
     vehicle: int
     at_s: float
     x: float
     y: float
-    driven: bool
+    reach_m: float  # How far it can have driven since its last waypoint.
 
 
-class LineError(Exception):
-    """What is wrong with the line being read. The reader adds the file and the line's number."""
+Route = Iterator[tuple[float, Position, float]]  # Times, positions and reaches.
 
 
 def parse_number(text: str, name: str) -> float:
@@ -93,7 +94,7 @@ class Trace:
 
     def _fill(self, path: Path, waypoints: Iterable[Waypoint]) -> None:
         with self._store as store:
-            store.execute("CREATE TABLE waypoint (vehicle, at_s, x, y, driven)")
+            store.execute("CREATE TABLE waypoint (vehicle, at_s, x, y, reach_m)")
             store.executemany("INSERT INTO waypoint VALUES (?,?,?,?,?)", _limited(path, waypoints))
             store.execute("CREATE INDEX by_vehicle ON waypoint (vehicle)")
 
@@ -102,18 +103,29 @@ class Trace:
         count, last_s = self._store.execute("SELECT count(*), max(at_s) FROM waypoint").fetchone()
         return count, last_s
 
-    def route(self, vehicle: int, offset: Position) -> Iterator[tuple[float, Position, bool]]:
+    def travel(self) -> tuple[float, int]:
+        """The metres that all vehicles drive, and the number of their jumps."""
+        driven_m, jumps = 0.0, 0
+        for vehicle in self.vehicles:
+            for (_, here, _), (_, there, reach_m) in pairwise(self.route(vehicle, Position(0, 0))):
+                if (leg_m := here.distance_m(there)) <= reach_m:
+                    driven_m += leg_m
+                else:
+                    jumps += 1
+        return driven_m, jumps
+
+    def route(self, vehicle: int, offset: Position) -> Route:
         """A vehicle's waypoints in the run's time and in metres, shifted by `offset`."""
         row = 0
         while rows := self._store.execute(
-            "SELECT rowid, at_s, x, y, driven FROM waypoint"
+            "SELECT rowid, at_s, x, y, reach_m FROM waypoint"
             " WHERE vehicle = ? AND rowid > ? ORDER BY rowid LIMIT ?",
             (vehicle, row, _WAYPOINTS_PER_FETCH),
         ).fetchall():
             row = rows[-1][0]
-            for _, at_s, x, y, driven in rows:
+            for _, at_s, x, y, reach_m in rows:
                 x_m, y_m = x * self.x.metres_per_unit, y * self.y.metres_per_unit
-                yield at_s - self.start_s, Position(x_m + offset.x_m, y_m + offset.y_m), driven
+                yield at_s - self.start_s, Position(x_m + offset.x_m, y_m + offset.y_m), reach_m
 
 
 def _limited(path: Path, waypoints: Iterable[Waypoint]) -> Iterator[Waypoint]:
@@ -128,7 +140,7 @@ class TraceTrack:
 
     __slots__ = ("_from", "_from_s", "_leg_m", "_odometer_m", "_route", "_to", "_to_s")
 
-    def __init__(self, route: Iterator[tuple[float, Position, bool]]) -> None:
+    def __init__(self, route: Route) -> None:
         self._route = route
         self._to_s, self._to, _ = next(route)
         self._from_s, self._from = self._to_s, self._to
@@ -151,8 +163,8 @@ class TraceTrack:
         while self._to_s <= at_s:
             self._odometer_m += self._leg_m
             self._from_s, self._from = self._to_s, self._to
-            self._to_s, self._to, driven = next(self._route, (inf, self._from, False))
-            self._leg_m = self._from.distance_m(self._to) if driven else 0.0
+            self._to_s, self._to, reach_m = next(self._route, (inf, self._from, 0.0))
+            self._leg_m = leg_m if (leg_m := self._from.distance_m(self._to)) <= reach_m else 0.0
         if not self._leg_m:
             return 0.0
         return max(0.0, at_s - self._from_s) / (self._to_s - self._from_s)
