@@ -24,7 +24,7 @@ from v2g_mqtt.emulation.running import run_scenario, solve_scenario
 from v2g_mqtt.inputs.feeders import FeederInputs
 from v2g_mqtt.schemes.parking.model import policies
 from v2g_mqtt.schemes.parking.model.demand import Step
-from v2g_mqtt.schemes.parking.site import build_grid, build_hardware
+from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware
 from v2g_mqtt.world.feeder import BusPower, feeder38
 
 PAPER_S = 75.0

@@ -10,9 +10,9 @@ import polars as pl
 
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import solve_scenario
-from v2g_mqtt.schemes.trading.baselines import ENTRANT, WOENT
 from v2g_mqtt.schemes.trading.metrics import summarise
 from v2g_mqtt.schemes.trading.records import GridRow, OutcomeRow, ProgressRow
+from v2g_mqtt.schemes.trading.reference import ENTRANT, WOENT
 
 SEEDS = range(1, 21)
 CASES = ((500, "repaired"), (20, "repaired"), (500, "published"))

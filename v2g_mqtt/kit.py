@@ -14,7 +14,7 @@ from v2g_mqtt.inputs.mobility import MobilitySettings, open_tracks
 from v2g_mqtt.results.folder import Run
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.roaming.strategy import RoamingNeed, RoamingOffer, RoamingStrategy
+from v2g_mqtt.schemes.roaming.model.strategy import RoamingNeed, RoamingOffer, RoamingStrategy
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.settings import Fraction, InputFile, NonNegative, Positive, Settings

@@ -21,7 +21,7 @@ from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.live.gateway.logins import Registry
 from v2g_mqtt.live.run.session import LiveOptions, run_live
-from v2g_mqtt.schemes.parking.planner import Planner
+from v2g_mqtt.schemes.parking.model.planner import Planner
 
 SPEED = 100
 PROTOCOLS = {"charger-1": "openevse", "charger-2": "go-e", "charger-3": "ocpp"}

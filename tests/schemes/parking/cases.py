@@ -5,7 +5,7 @@ import numpy as np
 from tests.support import IDEAL
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.schemes.parking.model.demand import Cohorts, Step, Vehicles
-from v2g_mqtt.schemes.parking.site import build_grid, build_hardware
+from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware
 
 # Few vehicles with large chargers, at the evening peak: as congested as `parking`, and quick.
 EVENING = {

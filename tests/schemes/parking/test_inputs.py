@@ -7,9 +7,9 @@ from tests.schemes.parking.cases import EVENING
 from tests.support import IDEAL, run, solve
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware
+from v2g_mqtt.schemes.parking.model.population import draw_visits
 from v2g_mqtt.schemes.parking.records import PeriodRow, StayRow, VoltageRow
-from v2g_mqtt.schemes.parking.site import build_grid, build_hardware
-from v2g_mqtt.schemes.parking.visits import draw_visits
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 SESSIONS = """start,end,energy_kwh

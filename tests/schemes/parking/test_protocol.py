@@ -10,8 +10,9 @@ from v2g_mqtt.actors.metering import Meter, Setpoint
 from v2g_mqtt.bus.message import codec_for
 from v2g_mqtt.bus.topics import topic
 from v2g_mqtt.emulation.loading import load_scenario
-from v2g_mqtt.schemes.parking.actors import Aggregator, Controller, ParkingVehicle
-from v2g_mqtt.schemes.parking.ledger import Ledger
+from v2g_mqtt.schemes.parking.actors.aggregator import Aggregator
+from v2g_mqtt.schemes.parking.actors.controller import Controller
+from v2g_mqtt.schemes.parking.actors.vehicle import ParkingVehicle
 from v2g_mqtt.schemes.parking.messages import (
     Allotment,
     Decision,
@@ -22,10 +23,11 @@ from v2g_mqtt.schemes.parking.messages import (
     Request,
 )
 from v2g_mqtt.schemes.parking.model.forecast import GammaStays, Queue
-from v2g_mqtt.schemes.parking.planner import Planner
+from v2g_mqtt.schemes.parking.model.infrastructure import CarPark, build_grid, build_hardware
+from v2g_mqtt.schemes.parking.model.occupancy import Occupancy
+from v2g_mqtt.schemes.parking.model.planner import Planner
+from v2g_mqtt.schemes.parking.model.population import Visit
 from v2g_mqtt.schemes.parking.records import StayRow, StepRow
-from v2g_mqtt.schemes.parking.site import CarPark, build_grid, build_hardware
-from v2g_mqtt.schemes.parking.visits import Visit
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.geometry import Position
@@ -36,9 +38,9 @@ SCENARIO = load_scenario("parking", EVENING | {"parking.duration_h": 1, "parking
 SETTINGS, HARDWARE = SCENARIO.parking, build_hardware(SCENARIO.parking)
 
 
-def ledger(rate_per_s=0.0, chargers=3):
+def occupancy(rate_per_s=0.0, chargers=3):
     queue = Queue(np.full(6, rate_per_s), GammaStays(1800.0), 600.0)
-    return Ledger(SETTINGS, HARDWARE, queue, chargers)
+    return Occupancy(SETTINGS, HARDWARE, queue, chargers)
 
 
 def planner(policy="v2g"):
@@ -64,7 +66,7 @@ def play_with(tmp_path, scripts):
 
     def actors(stage):
         yield Controller(stage, HERE, planner(), ["aggregator-1", "aggregator-2"])
-        yield Aggregator(stage, "aggregator-1", HERE, ["charger-1"], ledger())
+        yield Aggregator(stage, "aggregator-1", HERE, ["charger-1"], occupancy())
         for name, script in scripts.items():
             yield Outsider(stage, name, script, setpoints)
 
@@ -115,7 +117,7 @@ def test_absurd_messages_stop_nobody(tmp_path, request_):
 
 
 def test_the_ledger_trusts_a_running_setpoint_and_then_only_the_meter():
-    lot = ledger()
+    lot = occupancy()
     lot.plug("ev-1", 5.0)
     lot.requests["ev-1"] = Request(1, 3000.0, 80, 20, 35)
     (order,) = lot.orders(Decision(1, (Allotment("ev-1", 9), Allotment("ev-2", 9))))
@@ -129,7 +131,7 @@ def test_the_ledger_trusts_a_running_setpoint_and_then_only_the_meter():
 
 
 def test_no_more_are_predicted_than_there_are_free_chargers():
-    lot = ledger(rate_per_s=1.0)
+    lot = occupancy(rate_per_s=1.0)
     lot.plug("ev-1", 100.0)  # Taken to stay until 1,900 s.
     assert lot.forecast(1, 4).newcomers == (2, 2, 3, 3)
 

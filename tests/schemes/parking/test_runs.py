@@ -10,7 +10,7 @@ from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import record_run
-from v2g_mqtt.schemes.parking.planner import Planner
+from v2g_mqtt.schemes.parking.model.planner import Planner
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, StayRow, StepRow
 
 POLICIES = ["uncoordinated", "fcfs", "charge", "v2v", "v2g"]

@@ -9,7 +9,8 @@ from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.bus.message import codec_for
 from v2g_mqtt.bus.topics import EVERYONE, topic
 from v2g_mqtt.mqtt.packets import Publish
-from v2g_mqtt.schemes.pricing.aggregator import Aggregator
+from v2g_mqtt.schemes.pricing.actors.aggregator import Aggregator
+from v2g_mqtt.schemes.pricing.actors.users import Household, PricingVehicle
 from v2g_mqtt.schemes.pricing.messages import (
     AGGREGATOR,
     INTERVALS_PER_REPORT,
@@ -26,7 +27,6 @@ from v2g_mqtt.schemes.pricing.messages import (
 from v2g_mqtt.schemes.pricing.model.game import HouseholdUtility, VehicleUtility
 from v2g_mqtt.schemes.pricing.records import ClosingRow, PlanRow, SaleRow, UseRow
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
-from v2g_mqtt.schemes.pricing.users import Household, PricingVehicle
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station

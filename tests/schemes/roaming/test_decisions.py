@@ -5,24 +5,24 @@ from random import Random
 import numpy as np
 import pytest
 
-from v2g_mqtt.schemes.roaming.desk import Desk
-from v2g_mqtt.schemes.roaming.driver import Driver, Errand
 from v2g_mqtt.schemes.roaming.messages import Price
+from v2g_mqtt.schemes.roaming.model.driver import Driver, Errand
+from v2g_mqtt.schemes.roaming.model.micro_grid import Seller
+from v2g_mqtt.schemes.roaming.model.strategy import RoamingStrategy
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
-from v2g_mqtt.schemes.roaming.strategy import RoamingStrategy
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
 
 LOW, HIGH = 9.214602, 10.785398
 
 
-def desk(surplus_kwh, **settings):
+def seller(surplus_kwh, **settings):
     surplus = np.full(100, float(surplus_kwh))
-    return Desk("grid", Position(0, 0), {"local"}, surplus, RoamingSettings(**settings))
+    return Seller("grid", Position(0, 0), {"local"}, surplus, RoamingSettings(**settings))
 
 
 def test_home_and_foreign_vehicles_pay_their_own_price():
-    grid = desk(81)
+    grid = seller(81)
     posted = grid.post(0, {"local": 30, "guest": 50}, 0)
     assert posted[3:] == pytest.approx((81, 30, 50, 9.567115, 12.067115, False))
     assert grid.confirm("local", 1, 0, 30, 10, 1).price == posted.home_price
@@ -30,7 +30,7 @@ def test_home_and_foreign_vehicles_pay_their_own_price():
 
 
 def test_a_micro_grid_confirms_only_what_it_can_supply():
-    grid = desk(60)
+    grid = seller(60)
     grid.post(0, {}, 0)
     first = grid.confirm("a", 1, 0, 40, 10, 1)
     assert grid.confirm("b", 1, 0, 21, 10, 1) is None
@@ -40,7 +40,7 @@ def test_a_micro_grid_confirms_only_what_it_can_supply():
 
 
 def test_a_deal_lapses_if_its_vehicle_never_comes():
-    grid = desk(60)
+    grid = seller(60)
     grid.post(0, {}, 0)
     grid.confirm("a", 1, 0, 40, travel_s=10, now_s=1)
     demands_kwh = [grid.post(round, {}, 3 * round).foreign_demand_kwh for round in (23, 24)]
@@ -48,14 +48,14 @@ def test_a_deal_lapses_if_its_vehicle_never_comes():
 
 
 def test_a_price_is_honoured_for_its_validity_only():
-    grid = desk(60)
+    grid = seller(60)
     grid.post(2, {}, 6)
     assert [grid.honours(2, 36), grid.honours(2, 36.1), grid.honours(3, 9)] == [True, False, False]
 
 
 @pytest.mark.parametrize(("rule", "price"), [("real-time", HIGH), ("roaming", HIGH + 0.9)])
 def test_in_a_deficit_it_says_wait_and_buys_until_the_deficit_is_covered(rule, price):
-    grid = desk(-10, discharge_price=rule)
+    grid = seller(-10, discharge_price=rule)
     assert grid.post(0, {"guest": 30}, 0).wait
     assert grid.confirm("guest", 1, 0, 30, 10, 1) is None
     deals = [grid.confirm(name, 1, 0, -25, 10, 1) for name in "abc"]

@@ -4,7 +4,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from v2g_mqtt.schemes.trading import model
+from v2g_mqtt.schemes.trading.model import equations
 
 
 def payoff(need, energy, others, excess):
@@ -12,21 +12,21 @@ def payoff(need, energy, others, excess):
 
 
 def test_the_printed_utility_falls_as_the_request_grows():
-    utilities = [model.published_utility(50, 10, request, 0.5) for request in (10, 12, 14)]
+    utilities = [equations.published_utility(50, 10, request, 0.5) for request in (10, 12, 14)]
     assert utilities == pytest.approx([34.2699, 29.1224, 25.2223], abs=5e-5)
 
 
 def test_a_published_request_grows_by_the_state_of_charge_up_to_the_need():
-    assert model.published_request_kwh(10, stored_kwh=20, capacity_kwh=50) == pytest.approx(14)
-    assert model.published_request_kwh(25, stored_kwh=20, capacity_kwh=50) == 30
+    assert equations.published_request_kwh(10, stored_kwh=20, capacity_kwh=50) == pytest.approx(14)
+    assert equations.published_request_kwh(25, stored_kwh=20, capacity_kwh=50) == 30
 
 
 def test_best_responses_reach_the_worked_equilibrium():
     needs, energies = [10, 20, 30], [0, 0, 0]
     for n in [0, 1, 2] * 50:
-        energies[n], _ = model.best_response(needs[n], sum(energies) - energies[n], 40)
+        energies[n], _ = equations.best_response(needs[n], sum(energies) - energies[n], 40)
     assert energies == pytest.approx([5.5818, 8.7087, 10.6255], abs=5e-5)
-    assert model.price(sum(energies), 40) == pytest.approx(0.622900, abs=5e-7)
+    assert equations.price(sum(energies), 40) == pytest.approx(0.622900, abs=5e-7)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -35,7 +35,7 @@ def test_a_best_response_beats_a_fine_search_and_keeps_within_the_excess(seed):
     for _ in range(100):
         need, excess = 10 ** random.uniform(-3, 4), 10 ** random.uniform(-3, 7)
         others = excess * random.choice([0, random.random(), 1 - 10 ** random.uniform(-12, 0)])
-        energy, utility = model.best_response(need, others, excess)
+        energy, utility = equations.best_response(need, others, excess)
         searched = payoff(need, np.linspace(0, min(need, excess), 5001), others, excess).max()
         assert 0 <= energy <= need
         assert others + energy <= excess
@@ -45,7 +45,7 @@ def test_a_best_response_beats_a_fine_search_and_keeps_within_the_excess(seed):
 
 @pytest.mark.parametrize(("need", "others"), [(0, 0), (5e-324, 1), (10, 40), (10, 1e15)])
 def test_no_need_or_no_room_gives_nothing(need, others):
-    assert model.best_response(need, others, 40) == (0, 0)
+    assert equations.best_response(need, others, 40) == (0, 0)
 
 
 def test_the_potential_changes_by_the_movers_gain_also_across_micro_grids():
@@ -53,9 +53,9 @@ def test_the_potential_changes_by_the_movers_gain_also_across_micro_grids():
     needs, choices, energies = [random.uniform(1, 50) for _ in range(8)], [0] * 8, [0.0] * 8
 
     def state(n):
-        loads = model.loads_kwh(choices, energies, 3)
+        loads = equations.loads_kwh(choices, energies, 3)
         own = payoff(needs[n], energies[n], loads[choices[n]] - energies[n], 60)
-        return np.array([own, model.potential(needs, energies, loads, 60)])
+        return np.array([own, equations.potential(needs, energies, loads, 60)])
 
     for _ in range(300):
         n = random.randrange(8)
@@ -71,8 +71,8 @@ def test_regrets_match_a_search_of_every_deviation():
     reaches = [random.sample(range(3), random.randint(1, 3)) for _ in needs]
     choices = [random.choice(reach) for reach in reaches]
     energies = [random.uniform(0, need / 2) for need in needs]
-    loads = model.loads_kwh(choices, energies, 3)
-    for n, regret in enumerate(model.regrets(needs, reaches, choices, energies, loads, 70)):
+    loads = equations.loads_kwh(choices, energies, 3)
+    for n, regret in enumerate(equations.regrets(needs, reaches, choices, energies, loads, 70)):
         others = [
             sum(energies[k] for k in range(12) if k != n and choices[k] == grid)
             for grid in range(3)
@@ -86,14 +86,14 @@ def test_regrets_match_a_search_of_every_deviation():
 def test_simultaneous_responses_to_a_stale_load_swing_for_ever():
     energy, loads = 0.0, []
     for _ in range(100):
-        energy, _ = model.best_response(20, 19 * energy, 99)
+        energy, _ = equations.best_response(20, 19 * energy, 99)
         loads.append(20 * energy)
     assert min(loads[-2:]) == 0
     assert max(loads[-2:]) > 3 * 99
 
 
 def test_the_repaired_utility_at_a_worked_point():
-    assert model.utility(20, 10, 0.5) == pytest.approx(20 * atan(0.5) - 5)
+    assert equations.utility(20, 10, 0.5) == pytest.approx(20 * atan(0.5) - 5)
 
 
 @pytest.mark.parametrize("capacity", [6, 29, 31, inf])
@@ -101,6 +101,6 @@ def test_e2vc_has_the_price_of_most_revenue_among_those_that_fit(capacity):
     prices = np.linspace(0, 1, 60_001)
     demands = 60 * (1 - prices)
     best = prices[np.argmax(np.where(demands <= capacity, prices * demands, 0))]
-    price, energies = model.e2vc([10, 20, 30], capacity)
+    price, energies = equations.e2vc([10, 20, 30], capacity)
     assert price == pytest.approx(best, abs=1e-4)
     assert energies == pytest.approx([need * (1 - price) for need in (10, 20, 30)])

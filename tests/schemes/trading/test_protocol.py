@@ -10,9 +10,8 @@ from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.message import codec_for
 from v2g_mqtt.bus.topics import topic
 from v2g_mqtt.mqtt.packets import Publish
-from v2g_mqtt.schemes.trading.actors import MicroGrid, TradingVehicle
-from v2g_mqtt.schemes.trading.buyer import Profile, new_buyer
-from v2g_mqtt.schemes.trading.desk import Desk
+from v2g_mqtt.schemes.trading.actors.micro_grid import MicroGrid
+from v2g_mqtt.schemes.trading.actors.vehicle import TradingVehicle
 from v2g_mqtt.schemes.trading.messages import (
     Confirm,
     Contract,
@@ -23,6 +22,8 @@ from v2g_mqtt.schemes.trading.messages import (
     Released,
     Request,
 )
+from v2g_mqtt.schemes.trading.model.driver import Profile, new_driver
+from v2g_mqtt.schemes.trading.model.micro_grid import Seller
 from v2g_mqtt.schemes.trading.records import ContractRow, SaleRow
 from v2g_mqtt.schemes.trading.settings import TradingSettings
 from v2g_mqtt.world.battery import Battery
@@ -58,7 +59,7 @@ def market(tmp_path, *scripts):
 
     def actors(stage):
         station = Station(HERE, SETTINGS.charger_kw)
-        yield MicroGrid(stage, Desk("grid-1", HERE, SETTINGS, stage.record), "charger-1")
+        yield MicroGrid(stage, Seller("grid-1", HERE, SETTINGS, stage.record), "charger-1")
         yield Charger(stage, "charger-1", station, "grid-1")
         for number, script in enumerate(scripts, 1):
             yield Scripted(stage, f"ev-{number}", script, station, heard)
@@ -121,8 +122,8 @@ def test_a_vehicle_ignores_a_strangers_price(tmp_path):
     def actors(stage):
         stranger = Stranger(stage, "ev-2", Car(Fixed(HERE), Battery(50, 0)))
         stranger.bus.on(Request, lambda _, request: asked.append(request))
-        buyer = new_buyer(Profile("ev-1", 50, 20, HERE, seed=1), SETTINGS)
-        return stranger, TradingVehicle(stage, buyer, Car(Fixed(HERE), Battery(50, 20)), {})
+        driver = new_driver(Profile("ev-1", 50, 20, HERE, seed=1), SETTINGS)
+        return stranger, TradingVehicle(stage, driver, Car(Fixed(HERE), Battery(50, 20)), {})
 
     outcome, _ = play(tmp_path, actors)
     assert (asked, outcome.network.malformed) == ([], 1)

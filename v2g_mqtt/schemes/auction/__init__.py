@@ -12,11 +12,11 @@ from v2g_mqtt.schemes.auction.actors.aggregator import GroupAggregator, SingleAg
 from v2g_mqtt.schemes.auction.actors.grid import GroupGrid, SingleGrid
 from v2g_mqtt.schemes.auction.actors.vehicle import Owner, Seller
 from v2g_mqtt.schemes.auction.metrics import METRICS, measure, same_sales
+from v2g_mqtt.schemes.auction.model.population import Population, draw_population
+from v2g_mqtt.schemes.auction.model.rules import power_cap_kw
 from v2g_mqtt.schemes.auction.records import BaselineRow, SaleRow
 from v2g_mqtt.schemes.auction.reference import solve_day
-from v2g_mqtt.schemes.auction.rules import power_cap_kw
 from v2g_mqtt.schemes.auction.settings import AuctionScenario, GroupRules
-from v2g_mqtt.schemes.auction.town import Town, draw_town
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
@@ -38,22 +38,24 @@ class Auction(Scheme[AuctionScenario]):
         return self.scenario.auction.slots * self.scenario.auction.slot_s
 
     @cached_property
-    def _town(self) -> Town:
+    def _population(self) -> Population:
         self.warnings += self.scenario.inputs.series_warnings(self.duration_s)
-        return draw_town(self.scenario, self.streams)
+        return draw_population(self.scenario, self.streams)
 
     def solve(self, tables: Tables) -> dict[str, float]:
-        solve_day(self._town, tables)
+        solve_day(self._population, tables)
         self._baseline, self._reference_sales = tables.read(BaselineRow), tables.read(SaleRow)
         return measure(tables.read, self._baseline, self.scenario.auction) | {"converged": 1.0}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
-        settings, area, town = self.scenario.auction, self.scenario.area, self._town
+        settings, area, population = self.scenario.auction, self.scenario.area, self._population
         in_groups = isinstance(settings.rules, GroupRules)
         names = [f"aggregator-{number + 1}" for number in range(settings.aggregators)]
         grid = GroupGrid if in_groups else SingleGrid
-        yield grid(stage, Fixed(area.centre), names, town.load_kw, town.deficit_kwh, settings)
-        asks_kwh = np.column_stack([town.asks_kwh(slot) for slot in range(settings.slots)])
+        yield grid(
+            stage, Fixed(area.centre), names, population.load_kw, population.deficit_kwh, settings
+        )
+        asks_kwh = np.column_stack([population.asks_kwh(slot) for slot in range(settings.slots)])
         for number, (name, place) in enumerate(zip(names, area.spread(len(names)), strict=True)):
             station = Station(place, settings.max_power_kw)
             yield (charger := Charger(stage, f"charger-{number + 1}", station, name))
@@ -61,18 +63,21 @@ class Auction(Scheme[AuctionScenario]):
             cap_kw = power_cap_kw(settings.rules, number)
             yield GroupAggregator(*common, cap_kw) if in_groups else SingleAggregator(*common)
             for index, car in self._parked(number, place):
-                power_kw, unreliable = float(town.power_kw[index]), bool(town.unreliable[index])
+                power_kw, unreliable = (
+                    float(population.power_kw[index]),
+                    bool(population.unreliable[index]),
+                )
                 owner = Owner(asks_kwh[index], power_kw, unreliable)
                 yield Seller(stage, f"ev-{index + 1}", car, owner, name, station)
 
     def _parked(self, aggregator: int, place: Position) -> Iterator[tuple[int, Car]]:
         """A battery here is only the part that its owner would sell."""
-        town, area = self._town, self.scenario.area
-        indices = range(town.bounds[aggregator], town.bounds[aggregator + 1])
+        population, area = self._population, self.scenario.area
+        indices = range(population.bounds[aggregator], population.bounds[aggregator + 1])
         offsets = self.streams.numpy(f"bays/{aggregator}").uniform(-0.5, 0.5, (len(indices), 2))
         bays = np.clip(offsets * _CAR_PARK_M + place, 0, (area.width_m, area.height_m))
         for index, bay in zip(indices, bays.tolist(), strict=True):
-            spare_kwh = float(town.spare_kwh[index])
+            spare_kwh = float(population.spare_kwh[index])
             yield index, Car(Fixed(Position(*bay)), Battery(spare_kwh, spare_kwh))
 
     def measure(self, tables: Tables) -> dict[str, float]:

@@ -26,6 +26,7 @@ from v2g_mqtt.results.panel import (
 )
 from v2g_mqtt.results.traffic_figures import shade_faults
 from v2g_mqtt.schemes.auction.metrics import by_slot
+from v2g_mqtt.schemes.auction.model.rules import clear, power_cap_kw
 from v2g_mqtt.schemes.auction.model.tariff import Floats
 from v2g_mqtt.schemes.auction.records import (
     BaselineRow,
@@ -35,7 +36,6 @@ from v2g_mqtt.schemes.auction.records import (
     SaleRow,
     SlotRow,
 )
-from v2g_mqtt.schemes.auction.rules import clear, power_cap_kw
 from v2g_mqtt.schemes.auction.settings import AuctionSettings, GroupRules
 
 _MOST_ROWS = 10

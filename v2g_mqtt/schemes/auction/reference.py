@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from v2g_mqtt.results.tables import Row, Tables
 from v2g_mqtt.schemes.auction.model.groups import Bids
+from v2g_mqtt.schemes.auction.model.population import Population
+from v2g_mqtt.schemes.auction.model.rules import admit, clear, form_group, power_cap_kw
 from v2g_mqtt.schemes.auction.model.tariff import Floats, Indices
 from v2g_mqtt.schemes.auction.records import (
     BaselineRow,
@@ -20,9 +22,7 @@ from v2g_mqtt.schemes.auction.records import (
     SaleRow,
     SlotRow,
 )
-from v2g_mqtt.schemes.auction.rules import admit, clear, form_group, power_cap_kw
 from v2g_mqtt.schemes.auction.settings import GroupRules, GsbRules
-from v2g_mqtt.schemes.auction.town import Town
 
 _PREFIXES = {"vehicle": "ev-", "aggregator": "aggregator-"}
 
@@ -34,48 +34,52 @@ class _Awards(NamedTuple):
     grid_price: Floats
 
 
-def solve_day(town: Town, tables: Tables) -> None:
-    _Day(town, tables).solve()
-    gsb = replace(town, settings=town.settings.model_copy(update={"rules": GsbRules()}))
+def solve_day(population: Population, tables: Tables) -> None:
+    _Day(population, tables).solve()
+    gsb = replace(population, settings=population.settings.model_copy(update={"rules": GsbRules()}))
     for row in _Day(gsb, tables).baseline():
         tables.add(row)
 
 
 class _Day:
-    def __init__(self, town: Town, tables: Tables) -> None:
-        self._town = town
-        self._settings = town.settings
+    def __init__(self, population: Population, tables: Tables) -> None:
+        self._population = population
+        self._settings = population.settings
         self._tables = tables
-        self._spare_kwh = town.spare_kwh.copy()
-        self._strikes = np.zeros(len(town.spare_kwh), np.int32)
+        self._spare_kwh = population.spare_kwh.copy()
+        self._strikes = np.zeros(len(population.spare_kwh), np.int32)
 
     def solve(self) -> None:
-        town = self._town
+        population = self._population
         auction = self._in_groups if isinstance(self._settings.rules, GroupRules) else self._singly
-        for slot, deficit_kwh in enumerate(town.deficit_kwh.tolist()):
+        for slot, deficit_kwh in enumerate(population.deficit_kwh.tolist()):
             bids, contracted_kwh = 0, 0.0
             if deficit_kwh:
                 bids, awards = auction(slot)
                 contracted_kwh = awards.energy_kwh.sum()
                 self._record_deliveries(slot, *self._deliver(awards))
-            self._tables.add(SlotRow(slot, town.load_kw[slot], deficit_kwh, bids, contracted_kwh))
+            self._tables.add(
+                SlotRow(slot, population.load_kw[slot], deficit_kwh, bids, contracted_kwh)
+            )
 
     def baseline(self) -> Iterator[BaselineRow]:
-        for slot in np.flatnonzero(self._town.deficit_kwh).tolist():
+        for slot in np.flatnonzero(self._population.deficit_kwh).tolist():
             kept, _ = self._deliver(self._singly(slot)[1])
             yield BaselineRow(slot, kept.energy_kwh.sum(), (kept.energy_kwh * kept.price).sum())
 
     def _bids(self, slot: int) -> tuple[Indices, Bids]:
         barred = self._strikes >= self._settings.strikes_to_bar
         offer_kwh = np.where(barred, 0.0, self._spare_kwh)
-        town = self._town
-        return admit(Bids(town.asks_kwh(slot), offer_kwh, town.power_kw), self._settings)
+        population = self._population
+        return admit(
+            Bids(population.asks_kwh(slot), offer_kwh, population.power_kw), self._settings
+        )
 
     def _singly(self, slot: int) -> tuple[int, _Awards]:
         settings = self._settings
         bidders, (_, offer_kwh, _) = self._bids(slot)
         asked = settings.tariff.feedback_price(offer_kwh)
-        winners, prices = clear(asked, offer_kwh, self._town.deficit_kwh[slot], settings)
+        winners, prices = clear(asked, offer_kwh, self._population.deficit_kwh[slot], settings)
         return len(bidders), _Awards(bidders[winners], offer_kwh[winners], prices, prices)
 
     def _in_groups(self, slot: int) -> tuple[int, _Awards]:
@@ -85,7 +89,7 @@ class _Day:
             offers[name].to_numpy() for name in ("aggregator", "members", "share_kwh", "price")
         )
         energy_kwh = sizes * share_kwh
-        won, paid = clear(price, energy_kwh, self._town.deficit_kwh[slot], self._settings)
+        won, paid = clear(price, energy_kwh, self._population.deficit_kwh[slot], self._settings)
         self._record(GroupRow, slot, **formed.to_dict())
         self._record(
             ContractRow, slot, aggregator=aggregator[won], energy_kwh=energy_kwh[won], price=paid
@@ -98,7 +102,7 @@ class _Day:
         """Each aggregator's row, and its members."""
         rules = self._settings.rules
         bidders, bids = self._bids(slot)
-        edges = bidders.searchsorted(self._town.bounds)
+        edges = bidders.searchsorted(self._population.bounds)
         groups, members, powers_kw = [], [], []
         for number, (start, stop) in enumerate(pairwise(edges.tolist())):
             own = bids.take(slice(start, stop))
@@ -118,14 +122,14 @@ class _Day:
 
     def _deliver(self, awards: _Awards) -> tuple[_Awards, _Awards]:
         """The awards that are kept, and those that are broken."""
-        fails = self._town.unreliable[awards.vehicle]
+        fails = self._population.unreliable[awards.vehicle]
         kept, broken = (_Awards._make(part[rows] for part in awards) for rows in (~fails, fails))
         self._spare_kwh[kept.vehicle] -= kept.energy_kwh
         self._strikes[broken.vehicle] += 1
         return kept, broken
 
     def _record_deliveries(self, slot: int, kept: _Awards, broken: _Awards) -> None:
-        ends, strikes = self._town.bounds[1:], self._strikes[broken.vehicle]
+        ends, strikes = self._population.bounds[1:], self._strikes[broken.vehicle]
         self._record(
             SaleRow, slot, aggregator=ends.searchsorted(kept.vehicle, "right"), **kept._asdict()
         )

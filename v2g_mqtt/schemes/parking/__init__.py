@@ -6,16 +6,18 @@ from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.parking.actors import Aggregator, Controller, ParkingVehicle
-from v2g_mqtt.schemes.parking.feeder_check import Draws, check_feeder
-from v2g_mqtt.schemes.parking.ledger import Ledger
+from v2g_mqtt.schemes.parking.actors.aggregator import Aggregator
+from v2g_mqtt.schemes.parking.actors.controller import Controller
+from v2g_mqtt.schemes.parking.actors.vehicle import ParkingVehicle
 from v2g_mqtt.schemes.parking.metrics import METRICS, measure
 from v2g_mqtt.schemes.parking.model.demand import Policy
-from v2g_mqtt.schemes.parking.planner import Planner
+from v2g_mqtt.schemes.parking.model.feeder_check import Draws, check_feeder
+from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware, car_parks
+from v2g_mqtt.schemes.parking.model.occupancy import Occupancy
+from v2g_mqtt.schemes.parking.model.planner import Planner
+from v2g_mqtt.schemes.parking.model.population import draw_visits
 from v2g_mqtt.schemes.parking.reference import Reference
 from v2g_mqtt.schemes.parking.settings import ParkingScenario
-from v2g_mqtt.schemes.parking.site import build_grid, build_hardware, car_parks
-from v2g_mqtt.schemes.parking.visits import draw_visits
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.mobility import Fixed
@@ -56,7 +58,9 @@ class Parking(Scheme[ParkingScenario]):
     def solve(self, tables: Tables) -> dict[str, float]:
         for policy in dict.fromkeys([*self._settings.compare, self._settings.policy]):
             lots = car_parks(self.scenario, self._hardware)
-            day = Reference(self._planner(policy), self._ledgers(), lots, self._visits, tables.add)
+            day = Reference(
+                self._planner(policy), self._occupancies(), lots, self._visits, tables.add
+            )
             check_feeder(day.solve(), self._grid, policy, tables)
         return self._measure(tables)
 
@@ -67,11 +71,11 @@ class Parking(Scheme[ParkingScenario]):
             yield Controller(
                 stage, self.scenario.area.centre, self._planner(settings.policy), names
             )
-        for lot, ledger in enumerate(self._ledgers()):
+        for lot, occupancy in enumerate(self._occupancies()):
             stations = enumerate(lots[lot].stations, len(self._lot_of) + 1)
             chargers = {f"charger-{number}": station for number, station in stations}
             self._lot_of |= dict.fromkeys(chargers, lot)
-            aggregator = Aggregator(stage, names[lot], lots[lot].place, chargers, ledger)
+            aggregator = Aggregator(stage, names[lot], lots[lot].place, chargers, occupancy)
             self._aggregators.append(aggregator)
             yield aggregator
             for name, station in chargers.items():
@@ -91,9 +95,9 @@ class Parking(Scheme[ParkingScenario]):
     def _planner(self, policy: Policy) -> Planner:
         return Planner(policy, self._settings, self._grid, self._hardware)
 
-    def _ledgers(self) -> list[Ledger]:
+    def _occupancies(self) -> list[Occupancy]:
         return [
-            Ledger(self._settings, self._hardware, queue, lot.chargers)
+            Occupancy(self._settings, self._hardware, queue, lot.chargers)
             for lot, queue in zip(self._settings.lots, self._queues, strict=True)
         ]
 

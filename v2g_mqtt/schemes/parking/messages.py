@@ -11,6 +11,8 @@ from v2g_mqtt.bus.message import Amount, Count, Message, Real
 from v2g_mqtt.bus.topics import Name
 from v2g_mqtt.schemes.parking.settings import MAX_BATTERY_KWH, MAX_CHARGERS
 
+CONTROLLER = "controller"
+
 Capacity = Annotated[float, Field(ge=0.1, le=MAX_BATTERY_KWH)]
 
 

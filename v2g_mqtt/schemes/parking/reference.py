@@ -1,4 +1,4 @@
-"""The same day with no network: the lots' ledgers and the planner, called in turn."""
+"""The same day with no network: the lots' occupancies and the planner, called in turn."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from math import inf
 
 from v2g_mqtt.actors.books import Record
-from v2g_mqtt.schemes.parking.feeder_check import Draws
-from v2g_mqtt.schemes.parking.ledger import Ledger, Order
 from v2g_mqtt.schemes.parking.messages import Decision
-from v2g_mqtt.schemes.parking.planner import Planner, flat_out
-from v2g_mqtt.schemes.parking.site import CarPark
-from v2g_mqtt.schemes.parking.visits import Visit
+from v2g_mqtt.schemes.parking.model.feeder_check import Draws
+from v2g_mqtt.schemes.parking.model.infrastructure import CarPark
+from v2g_mqtt.schemes.parking.model.occupancy import Occupancy, Order
+from v2g_mqtt.schemes.parking.model.planner import Planner, flat_out
+from v2g_mqtt.schemes.parking.model.population import Visit
 from v2g_mqtt.world.station import Cable
 
 
@@ -29,14 +29,14 @@ class Reference:
     def __init__(
         self,
         planner: Planner,
-        ledgers: Sequence[Ledger],
+        occupancies: Sequence[Occupancy],
         car_parks: Sequence[CarPark],
         visits: Sequence[Visit],
         record: Record,
     ) -> None:
         self._planner = planner
         self._settings = planner.settings
-        self._ledgers = ledgers
+        self._occupancies = occupancies
         self._car_parks = car_parks
         self._record = record
         self._draws = Draws(self._settings)
@@ -61,8 +61,8 @@ class Reference:
         The other way round moves only a last digit, but that can tip a later plan.
         """
         start_s = period * self._settings.period_s
-        lots = zip(self._ledgers, decisions, strict=True)
-        orders = [order for ledger, decision in lots for order in ledger.orders(decision)]
+        lots = zip(self._occupancies, decisions, strict=True)
+        orders = [order for occupancy, decision in lots for order in occupancy.orders(decision)]
         for session in self._sessions.values():
             if session.period is not None:
                 self._read(session, start_s)
@@ -71,10 +71,12 @@ class Reference:
             self._obey(order, period)
 
     def _decide(self, period: int) -> list[Decision]:
-        periods = max(ledger.horizon(period) for ledger in self._ledgers)
-        forecasts = [ledger.forecast(period, periods) for ledger in self._ledgers]
+        periods = max(occupancy.horizon(period) for occupancy in self._occupancies)
+        forecasts = [occupancy.forecast(period, periods) for occupancy in self._occupancies]
         if self._planner.policy == "uncoordinated":
-            return [flat_out(lot, self._settings, self._ledgers[0].hardware) for lot in forecasts]
+            return [
+                flat_out(lot, self._settings, self._occupancies[0].hardware) for lot in forecasts
+            ]
         decisions, row = self._planner.decide(period, forecasts)
         self._record(row)
         return decisions
@@ -88,23 +90,23 @@ class Reference:
                 self._read(session, until_s)
 
     def _arrive(self, visit: Visit) -> None:
-        car_park, ledger = self._car_parks[visit.lot], self._ledgers[visit.lot]
+        car_park, occupancy = self._car_parks[visit.lot], self._occupancies[visit.lot]
         if (bay := car_park.take()) is None:
             self._record(visit.row(self._planner.policy, visit.arrives_s, None))
             return
         cable = Cable(
-            car_park.stations[bay], 1, visit.vehicle, visit.battery(ledger.hardware.curve)
+            car_park.stations[bay], 1, visit.vehicle, visit.battery(occupancy.hardware.curve)
         )
         self._sessions[visit.vehicle] = session = _Session(visit.lot, bay, cable)
         self._fall_back(session, visit.arrives_s)
-        ledger.plug(visit.vehicle, visit.arrives_s)
-        ledger.requests[visit.vehicle] = visit.request
+        occupancy.plug(visit.vehicle, visit.arrives_s)
+        occupancy.requests[visit.vehicle] = visit.request
 
     def _leave(self, visit: Visit) -> None:
         if session := self._sessions.pop(visit.vehicle, None):
             self._read(session, visit.leaves_s)
             self._car_parks[visit.lot].vacate(session.bay)
-            self._ledgers[visit.lot].unplug(visit.vehicle)
+            self._occupancies[visit.lot].unplug(visit.vehicle)
             self._record(visit.row(self._planner.policy, visit.leaves_s, session.cable.battery))
 
     def _obey(self, order: Order, period: int) -> None:
@@ -123,7 +125,7 @@ class Reference:
         cable = session.cable
         cable.stop(now_s)
         energy_kwh, session.read_kwh = cable.energy_kwh - session.read_kwh, cable.energy_kwh
-        self._ledgers[session.lot].meter(cable.vehicle, energy_kwh, session.period)
+        self._occupancies[session.lot].meter(cable.vehicle, energy_kwh, session.period)
         if session.period is None:
             self._draws.add_safe(session.lot, session.since_s, now_s, energy_kwh)
         else:

@@ -8,13 +8,13 @@ from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.pricing import reference
-from v2g_mqtt.schemes.pricing.aggregator import Aggregator
-from v2g_mqtt.schemes.pricing.market import Market, draw_market
+from v2g_mqtt.schemes.pricing.actors.aggregator import Aggregator
+from v2g_mqtt.schemes.pricing.actors.users import Household, PricingVehicle
 from v2g_mqtt.schemes.pricing.messages import AGGREGATOR
 from v2g_mqtt.schemes.pricing.metrics import METRICS, measure, read_flows
 from v2g_mqtt.schemes.pricing.model.game import HouseholdUtility, VehicleUtility
+from v2g_mqtt.schemes.pricing.model.population import Population, draw_population
 from v2g_mqtt.schemes.pricing.settings import PricingScenario
-from v2g_mqtt.schemes.pricing.users import Household, PricingVehicle
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station
@@ -40,30 +40,30 @@ class Pricing(Scheme[PricingScenario]):
         return self.scenario.pricing.intervals * self.scenario.pricing.interval_s
 
     @cached_property
-    def market(self) -> Market:
-        return draw_market(self.scenario, self.streams)
+    def population(self) -> Population:
+        return draw_population(self.scenario, self.streams)
 
     def solve(self, tables: Tables) -> dict[str, float]:
-        reference.solve(self.market, self.scenario.pricing, tables)
-        self._reference_kwh = read_flows(tables, self.market).energy_kwh
+        reference.solve(self.population, self.scenario.pricing, tables)
+        self._reference_kwh = read_flows(tables, self.population).energy_kwh
         return self.measure(tables)
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
-        market, settings, area = self.market, self.scenario.pricing, self.scenario.area
-        places = area.spread(len(market.names))
+        population, settings, area = self.population, self.scenario.pricing, self.scenario.area
+        places = area.spread(len(population.names))
         self.streams.python("places").shuffle(places)
-        users = zip(market.names, places, strict=True)
-        for pairs, (name, place) in zip(market.households.tolist(), users, strict=False):
+        users = zip(population.names, places, strict=True)
+        for pairs, (name, place) in zip(population.households.tolist(), users, strict=False):
             yield Household(stage, name, Fixed(place), [HouseholdUtility(*pair) for pair in pairs])
-        chargers = [f"charger-{n + 1}" for n in range(len(market.vehicles))]
+        chargers = [f"charger-{n + 1}" for n in range(len(population.vehicles))]
         for pairs, (name, place), charger in zip(
-            market.vehicles.tolist(), users, chargers, strict=True
+            population.vehicles.tolist(), users, chargers, strict=True
         ):
             station = Station(place, max_power_kw=inf)  # The paper sets no limit.
             utilities = [VehicleUtility(*pair) for pair in pairs]
             yield Charger(stage, charger, station, AGGREGATOR)
             yield PricingVehicle(stage, name, station, utilities, settings.interval_s)
-        yield Aggregator(stage, Fixed(area.centre), chargers, settings, market.supplier_prices)
+        yield Aggregator(stage, Fixed(area.centre), chargers, settings, population.supplier_prices)
 
     def measure(self, tables: Tables) -> dict[str, float]:
-        return measure(tables, self.market, self.scenario.pricing, self._reference_kwh)
+        return measure(tables, self.population, self.scenario.pricing, self._reference_kwh)

@@ -9,9 +9,9 @@ import polars as pl
 
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.pricing.market import Market, choices_of
 from v2g_mqtt.schemes.pricing.model.game import Floats
 from v2g_mqtt.schemes.pricing.model.policy import baseline_policy, buffer
+from v2g_mqtt.schemes.pricing.model.population import Population, choices_of
 from v2g_mqtt.schemes.pricing.records import ClosingRow, IntervalRow, PlanRow, SaleRow, UseRow
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
 
@@ -39,13 +39,13 @@ class Flows(NamedTuple):
     bills: Floats
 
 
-def read_flows(tables: Tables, market: Market) -> Flows:
+def read_flows(tables: Tables, population: Population) -> Flows:
     """A bill rests on a meter. Where none was made, the user's own record gives the energy."""
-    columns = pl.DataFrame({"user": market.names}).with_row_index("column")
+    columns = pl.DataFrame({"user": population.names}).with_row_index("column")
 
     def spread(rows: pl.DataFrame, value: pl.Expr) -> Floats:
         rows = rows.join(columns, "user").select("interval", "column", value=value)
-        array = np.zeros((len(market.supplier_prices), len(market.names)))
+        array = np.zeros((len(population.supplier_prices), len(population.names)))
         array[rows["interval"].to_numpy() - 1, rows["column"].to_numpy()] = rows["value"].to_numpy()
         return array
 
@@ -56,17 +56,17 @@ def read_flows(tables: Tables, market: Market) -> Flows:
 
 
 def measure(
-    tables: Tables, market: Market, settings: PricingSettings, reference_kwh: Floats
+    tables: Tables, population: Population, settings: PricingSettings, reference_kwh: Floats
 ) -> dict[str, float]:
     """Also writes an `IntervalRow` for each interval."""
-    flows, closings = read_flows(tables, market), tables.read(ClosingRow)
-    intervals = list(_intervals(tables, market, settings, flows))
+    flows, closings = read_flows(tables, population), tables.read(ClosingRow)
+    intervals = list(_intervals(tables, population, settings, flows))
     for row in intervals:
         tables.add(row)
     profit = fsum(row.profit for row in intervals)
     baseline = fsum(row.baseline_profit for row in intervals)
     energy_kwh, negotiations = flows.energy_kwh, max(len(closings), 1)
-    worths = [users.worths(kwh) for users, kwh in zip(market.users, energy_kwh, strict=True)]
+    worths = [users.worths(kwh) for users, kwh in zip(population.users, energy_kwh, strict=True)]
     return {
         "profit": profit,
         "baseline_profit": baseline,
@@ -84,15 +84,17 @@ def measure(
 
 
 def _intervals(
-    tables: Tables, market: Market, settings: PricingSettings, flows: Flows
+    tables: Tables, population: Population, settings: PricingSettings, flows: Flows
 ) -> Iterator[IntervalRow]:
     """A planned purchase is paid for, whatever became of the interval."""
     plans = {row.interval: row for row in map(PlanRow._make, tables.read(PlanRow).rows())}
-    complete = pl.col("settled") & (pl.col("bidders") >= len(market.names))
+    complete = pl.col("settled") & (pl.col("bidders") >= len(population.names))
     converged = set(tables.read(ClosingRow).filter(complete)["interval"])
-    baseline = baseline_policy(market.users, market.supplier_prices, choices_of(settings), 0)
+    baseline = baseline_policy(
+        population.users, population.supplier_prices, choices_of(settings), 0
+    )
     stored_kwh = settings.initial_kwh
-    for k, supplier_price in enumerate(market.supplier_prices):
+    for k, supplier_price in enumerate(population.supplier_prices):
         plan, demand_kwh = plans.get(k + 1), fsum(flows.energy_kwh[k])
         purchase_kwh = plan.purchase_kwh if plan else 0.0
         stored_kwh, surplus_kwh = buffer(

@@ -4,16 +4,16 @@ import numpy as np
 import polars as pl
 
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.pricing.market import POLICIES, Market, choices_of
 from v2g_mqtt.schemes.pricing.model.game import Tariff, equilibrium_kwh
+from v2g_mqtt.schemes.pricing.model.population import POLICIES, Population, choices_of
 from v2g_mqtt.schemes.pricing.records import ClosingRow, PlanRow, SaleRow
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
 
 
-def solve(market: Market, settings: PricingSettings, tables: Tables) -> None:
-    choices, users, size = choices_of(settings), market.users, len(market.names)
+def solve(population: Population, settings: PricingSettings, tables: Tables) -> None:
+    choices, users, size = choices_of(settings), population.users, len(population.names)
     planner = POLICIES[settings.policy]
-    policy = planner(users, market.supplier_prices, choices, settings.initial_level)
+    policy = planner(users, population.supplier_prices, choices, settings.initial_level)
     for interval, decision in enumerate(policy, 1):
         terms = decision.alpha, decision.purchase_kwh
         tariff = Tariff(choices.base, *terms)
@@ -24,7 +24,7 @@ def solve(market: Market, settings: PricingSettings, tables: Tables) -> None:
         tables.add(ClosingRow(interval, start_s, start_s, 0, size, True, prices.selling))
         sales = {
             "interval": interval,
-            "user": market.names,
+            "user": population.names,
             "energy_kwh": demands_kwh,
             "price": np.where(demands_kwh >= 0, prices.selling, prices.buying),
         }

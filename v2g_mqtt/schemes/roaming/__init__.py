@@ -6,11 +6,12 @@ from math import hypot
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.roaming.actors import MicroGrid, RoamingVehicle
+from v2g_mqtt.schemes.roaming.actors.micro_grid import MicroGrid
+from v2g_mqtt.schemes.roaming.actors.vehicle import RoamingVehicle
 from v2g_mqtt.schemes.roaming.metrics import METRICS, measure, purchases
+from v2g_mqtt.schemes.roaming.model.population import draw_population
 from v2g_mqtt.schemes.roaming.reference import Reference
 from v2g_mqtt.schemes.roaming.settings import RoamingScenario
-from v2g_mqtt.schemes.roaming.town import draw_town
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
 
@@ -34,21 +35,21 @@ class Roaming(Scheme[RoamingScenario]):
         return settings.duration_s + trip_s + flow_s + 3 * settings.reply_timeout_s
 
     def solve(self, tables: Tables) -> dict[str, float]:
-        Reference(*draw_town(self.scenario, self.streams), tables.add).solve()
+        Reference(*draw_population(self.scenario, self.streams), tables.add).solve()
         self._reference_purchases = purchases(tables.read)
         return self.measure(tables)
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
         settings = self.scenario.roaming
-        desks, drivers = draw_town(self.scenario, self.streams)
+        sellers, drivers = draw_population(self.scenario, self.streams)
         stations = {
-            desk.place: Station(desk.place, settings.charger_kw, settings.charger_efficiency)
-            for desk in desks
+            seller.place: Station(seller.place, settings.charger_kw, settings.charger_efficiency)
+            for seller in sellers
         }
-        for number, desk in enumerate(desks, 1):
-            charger = Charger(stage, f"charger-{number}", stations[desk.place], desk.name)
-            yield from (MicroGrid(stage, desk, charger.name), charger)
-        grids = {desk.name for desk in desks}
+        for number, seller in enumerate(sellers, 1):
+            charger = Charger(stage, f"charger-{number}", stations[seller.place], seller.name)
+            yield from (MicroGrid(stage, seller, charger.name), charger)
+        grids = {seller.name for seller in sellers}
         for driver in drivers:
             yield RoamingVehicle(stage, driver, grids, stations)
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.schemes.measuring import Read, mean
-from v2g_mqtt.schemes.roaming import model
+from v2g_mqtt.schemes.roaming.model import equations
 from v2g_mqtt.schemes.roaming.records import ErrandRow, PriceRow, SaleRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
 
@@ -52,14 +52,14 @@ def with_baselines(
     that the baselines stay the same when the network changes.
     """
 
-    def relative(column: str) -> model.Floats:
+    def relative(column: str) -> equations.Floats:
         total = fsum(reference[column] * reference["energy_kwh"])
         if total <= 0:
             return np.ones(len(bought))
-        values: model.Floats = bought[column].to_numpy()
+        values: equations.Floats = bought[column].to_numpy()
         return values * (fsum(reference["energy_kwh"]) / total)
 
-    prices = model.baseline_prices(base_price, relative("demand_kwh"), relative("supply_kwh"))
+    prices = equations.baseline_prices(base_price, relative("demand_kwh"), relative("supply_kwh"))
     return bought.with_columns(pl.Series(key, values) for key, values in prices.items())
 
 

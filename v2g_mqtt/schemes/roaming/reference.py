@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator
 from heapq import heappop, heappush
 
 from v2g_mqtt.actors.books import Record
-from v2g_mqtt.schemes.roaming.desk import Deal, Desk
-from v2g_mqtt.schemes.roaming.driver import Choice, Driver, Errand
 from v2g_mqtt.schemes.roaming.messages import Price
+from v2g_mqtt.schemes.roaming.model.driver import Choice, Driver, Errand
+from v2g_mqtt.schemes.roaming.model.micro_grid import Deal, Seller
 from v2g_mqtt.schemes.roaming.records import GridRow
 from v2g_mqtt.world.station import SECONDS_PER_HOUR
 
@@ -15,8 +15,8 @@ Life = Iterator[float]  # Yields each time at which it wants to go on.
 
 
 class Reference:
-    def __init__(self, desks: list[Desk], drivers: list[Driver], record: Record) -> None:
-        self._desks = {desk.name: desk for desk in desks}
+    def __init__(self, sellers: list[Seller], drivers: list[Driver], record: Record) -> None:
+        self._sellers = {seller.name: seller for seller in sellers}
         self._drivers = drivers
         self._record = record
         self._prices: dict[str, Price] = {}
@@ -24,21 +24,21 @@ class Reference:
         self._now_s = 0.0
 
     def solve(self) -> None:
-        lives = [*map(self._post, self._desks.values()), *map(self._drive, self._drivers)]
+        lives = [*map(self._post, self._sellers.values()), *map(self._drive, self._drivers)]
         agenda = [(0.0, index) for index in range(len(lives))]
         while agenda:
             self._now_s, index = heappop(agenda)
             if (wake_s := next(lives[index], None)) is not None:
                 heappush(agenda, (wake_s, index))
 
-    def _post(self, desk: Desk) -> Life:
-        self._record(GridRow(desk.name, *desk.place))
-        for round in range(desk.rounds):
-            yield round * desk.settings.round_s
-            posted = desk.post(round, self._requests_kwh.pop(desk.name, {}), self._now_s)
+    def _post(self, seller: Seller) -> Life:
+        self._record(GridRow(seller.name, *seller.place))
+        for round in range(seller.rounds):
+            yield round * seller.settings.round_s
+            posted = seller.post(round, self._requests_kwh.pop(seller.name, {}), self._now_s)
             self._record(posted)
-            self._prices[desk.name] = Price(
-                round, *desk.place, posted.home_price, posted.roaming_price, posted.wait
+            self._prices[seller.name] = Price(
+                round, *seller.place, posted.home_price, posted.roaming_price, posted.wait
             )
 
     def _drive(self, driver: Driver) -> Life:
@@ -61,7 +61,7 @@ class Reference:
             for choice in driver.rank(errand, self._prices, turn_s):
                 driver.deal += 1
                 terms = choice.price_round, errand.energy_kwh, choice.travel_s
-                if deal := self._desks[choice.grid].confirm(
+                if deal := self._sellers[choice.grid].confirm(
                     driver.name, driver.deal, *terms, turn_s
                 ):
                     return choice, deal
@@ -69,11 +69,11 @@ class Reference:
         return None
 
     def _visit(self, driver: Driver, errand: Errand, choice: Choice, deal: Deal) -> Life:
-        desk, battery = self._desks[choice.grid], driver.car.battery
+        seller, battery = self._sellers[choice.grid], driver.car.battery
         efficiency = driver.settings.charger_efficiency
         arrival_s = driver.set_out(errand, choice, self._now_s)
         yield arrival_s
-        desk.begin(deal, arrival_s)
+        seller.begin(deal, arrival_s)
         if deal.energy_kwh > 0:
             energy_kwh = min(deal.energy_kwh, battery.room_kwh / efficiency)
             battery.exchange(energy_kwh * efficiency)
@@ -81,6 +81,6 @@ class Reference:
             energy_kwh = max(deal.energy_kwh, -battery.spare_kwh * efficiency)
             battery.exchange(energy_kwh / efficiency)
         yield arrival_s + abs(energy_kwh) / driver.settings.charger_kw * SECONDS_PER_HOUR
-        self._record(desk.finish(deal, energy_kwh, self._now_s))
+        self._record(seller.finish(deal, energy_kwh, self._now_s))
         driver.car.rejoin_track(self._now_s)
         self._record(driver.finish(errand, arrival_s, energy_kwh))

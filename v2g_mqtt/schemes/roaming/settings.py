@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from v2g_mqtt.inputs.mobility import MobilitySettings
-from v2g_mqtt.schemes.roaming.strategy import PAPERS, load_strategy
+from v2g_mqtt.schemes.roaming.model.strategy import PAPERS, load_strategy
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.settings import Settings
 from v2g_mqtt.world.mobility import GaussMarkovSettings

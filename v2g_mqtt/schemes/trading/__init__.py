@@ -10,15 +10,16 @@ from v2g_mqtt.inputs.mobility import open_tracks
 from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.schemes.trading import reference
-from v2g_mqtt.schemes.trading.actors import MicroGrid, TradingVehicle
-from v2g_mqtt.schemes.trading.baselines import baselines
-from v2g_mqtt.schemes.trading.buyer import new_buyer
-from v2g_mqtt.schemes.trading.desk import Desk
+from v2g_mqtt.schemes.trading.actors.micro_grid import MicroGrid
+from v2g_mqtt.schemes.trading.actors.vehicle import TradingVehicle
 from v2g_mqtt.schemes.trading.metrics import METRICS, measure
-from v2g_mqtt.schemes.trading.observer import Observer
+from v2g_mqtt.schemes.trading.model.driver import new_driver
+from v2g_mqtt.schemes.trading.model.equilibrium import TrueMarket
+from v2g_mqtt.schemes.trading.model.micro_grid import Seller
+from v2g_mqtt.schemes.trading.model.population import Population, draw_population
 from v2g_mqtt.schemes.trading.records import SaleRow
+from v2g_mqtt.schemes.trading.reference import baselines
 from v2g_mqtt.schemes.trading.settings import TradingScenario
-from v2g_mqtt.schemes.trading.town import Town, draw_town
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
@@ -43,30 +44,32 @@ class Trading(Scheme[TradingScenario]):
         return settings.lapse_s + trip_s + flow_s + 3 * settings.patience_s
 
     def solve(self, tables: Tables) -> dict[str, float]:
-        self._baselines = baselines(self._town, self.scenario.trading)
-        for purchase in reference.play(self._town, self.scenario.trading, tables.add):
+        self._baselines = baselines(self._population, self.scenario.trading)
+        for purchase in reference.play(self._population, self.scenario.trading, tables.add):
             tables.add(purchase)
             tables.add(SaleRow(*purchase))
         return self.measure(tables)
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
-        scenario, settings, town = self.scenario, self.scenario.trading, self._town
-        stations = {grid: Station(place, settings.charger_kw) for grid, place in town.grids.items()}
+        scenario, settings, population = self.scenario, self.scenario.trading, self._population
+        stations = {
+            grid: Station(place, settings.charger_kw) for grid, place in population.grids.items()
+        }
         for number, (grid, station) in enumerate(stations.items(), 1):
             charger = Charger(stage, f"charger-{number}", station, grid)
-            desk = Desk(grid, station.place, settings, stage.record)
-            yield from (MicroGrid(stage, desk, charger.name), charger)
+            seller = Seller(grid, station.place, settings, stage.record)
+            yield from (MicroGrid(stage, seller, charger.name), charger)
         tracks = open_tracks(scenario.mobility, scenario.area, scenario.vehicle_names, self.streams)
-        for profile, track in zip(town.fleet, tracks, strict=True):
+        for profile, track in zip(population.fleet, tracks, strict=True):
             car = Car(track, Battery(profile.capacity_kwh, profile.stored_kwh))
-            yield TradingVehicle(stage, new_buyer(profile, settings), car, stations)
+            yield TradingVehicle(stage, new_driver(profile, settings), car, stations)
 
     def measure(self, tables: Tables) -> dict[str, float]:
-        return measure(tables, Observer(self._town, self.scenario.trading), self._baselines)
+        return measure(tables, TrueMarket(self._population, self.scenario.trading), self._baselines)
 
     @cached_property
-    def _town(self) -> Town:
-        return draw_town(self.scenario, self.streams)
+    def _population(self) -> Population:
+        return draw_population(self.scenario, self.streams)
 
     @property
     def _diagonal_m(self) -> float:

@@ -21,9 +21,9 @@ from v2g_mqtt.results.panel import (
     time_unit,
 )
 from v2g_mqtt.results.traffic_figures import shade_faults
-from v2g_mqtt.schemes.trading.baselines import E2VC, ENTRANT, POOLED_E2VC, WOENT
 from v2g_mqtt.schemes.trading.metrics import summarise
 from v2g_mqtt.schemes.trading.records import GridRow, OutcomeRow, PriceRow, ProgressRow
+from v2g_mqtt.schemes.trading.reference import E2VC, ENTRANT, POOLED_E2VC, WOENT
 
 _POLICIES = {ENTRANT: BLUE, WOENT: ORANGE, E2VC: GREEN, POOLED_E2VC: PURPLE}
 _MOST_POINTS = 3000
@@ -116,8 +116,10 @@ def _map(run: Run, outcomes: pl.DataFrame, grids: pl.DataFrame) -> Panel:
     figure, (axes,) = new_figure(height_in=5.0)
     vehicles, area = outcomes.head(_MOST_POINTS), run.settings["area"]
     for index, (grid, x_m, y_m) in enumerate(grids.rows()):
-        colour, buyers = COLOURS[index % len(COLOURS)], vehicles.filter(grid=grid)
-        axes.plot(buyers["x_m"] / 1000, buyers["y_m"] / 1000, "o", color=colour, markersize=3.5)
+        colour, customers = COLOURS[index % len(COLOURS)], vehicles.filter(grid=grid)
+        axes.plot(
+            customers["x_m"] / 1000, customers["y_m"] / 1000, "o", color=colour, markersize=3.5
+        )
         box = {"boxstyle": "square", "facecolor": colour, "edgecolor": INK}
         axes.text(x_m / 1000, y_m / 1000, str(index + 1), color="white", ha="center", bbox=box)
     idle = vehicles.filter(pl.col("grid").is_null())

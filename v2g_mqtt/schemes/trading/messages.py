@@ -10,6 +10,8 @@ from pydantic import Field
 from v2g_mqtt.bus.message import Amount, Message, Real
 from v2g_mqtt.schemes.trading.settings import MAX_BATTERY_KWH, Excess
 
+DEAL = 1  # The round of every setpoint and payment, since a vehicle buys once.
+
 _Energy = Annotated[float, Field(ge=0, le=MAX_BATTERY_KWH)]
 
 

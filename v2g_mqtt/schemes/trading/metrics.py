@@ -7,8 +7,7 @@ import polars as pl
 
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.trading.baselines import E2VC, ENTRANT, WOENT
-from v2g_mqtt.schemes.trading.observer import Observer
+from v2g_mqtt.schemes.trading.model.equilibrium import TrueMarket
 from v2g_mqtt.schemes.trading.records import (
     ContractRow,
     GrantRow,
@@ -18,6 +17,7 @@ from v2g_mqtt.schemes.trading.records import (
     PurchaseRow,
     SaleRow,
 )
+from v2g_mqtt.schemes.trading.reference import E2VC, ENTRANT, WOENT
 
 METRICS = {
     "rounds": Metric("Rounds to equilibrium (all of them if it was missed)", better="lower"),
@@ -57,19 +57,19 @@ def summarise(outcomes: pl.DataFrame, grids: Collection[str]) -> dict[str, float
 
 
 def measure(
-    tables: Tables, observer: Observer, baselines: Mapping[str, Sequence[PurchaseRow]]
+    tables: Tables, market: TrueMarket, baselines: Mapping[str, Sequence[PurchaseRow]]
 ) -> dict[str, float]:
     """Also adds the tables that only an outside view can give."""
     purchases = sorted(PurchaseRow(*row) for row in tables.read(PurchaseRow).iter_rows())
-    _observe(tables, observer, {ENTRANT: purchases, **baselines})
+    _observe(tables, market, {ENTRANT: purchases, **baselines})
     outcomes, contracts, sales = map(tables.read, (OutcomeRow, ContractRow, SaleRow))
     ours, woent, e2vc = (
-        summarise(outcomes.filter(policy=policy), observer.town.grids)
+        summarise(outcomes.filter(policy=policy), market.population.grids)
         for policy in (ENTRANT, WOENT, E2VC)
     )
-    margins = sales["price"] - observer.settings.generation_cost
+    margins = sales["price"] - market.settings.generation_cost
     return {
-        **_convergence(tables.read(ProgressRow), observer, purchases),
+        **_convergence(tables.read(ProgressRow), market, purchases),
         **ours,
         "grid_profit": fsum(margins * sales["energy_kwh"]),
         "woent_utility": woent["utility"],
@@ -82,25 +82,25 @@ def measure(
 
 
 def _observe(
-    tables: Tables, observer: Observer, purchases: Mapping[str, Sequence[PurchaseRow]]
+    tables: Tables, market: TrueMarket, purchases: Mapping[str, Sequence[PurchaseRow]]
 ) -> None:
-    for grid, place in observer.town.grids.items():
+    for grid, place in market.population.grids.items():
         tables.add(GridRow(grid, *place))
     grants = (GrantRow(*row) for row in tables.read(GrantRow).iter_rows())
-    for progress, prices in observer.replay(grants):
+    for progress, prices in market.replay(grants):
         for row in (progress, *prices):
             tables.add(row)
     for policy, rows in purchases.items():
-        for outcome in observer.outcomes(policy, rows):
+        for outcome in market.outcomes(policy, rows):
             tables.add(outcome)
 
 
 def _convergence(
-    progress: pl.DataFrame, observer: Observer, purchases: Sequence[PurchaseRow]
+    progress: pl.DataFrame, market: TrueMarket, purchases: Sequence[PurchaseRow]
 ) -> dict[str, float]:
     """Judged on the energy that flowed, so an agreement that was not kept is no equilibrium."""
-    settings = observer.settings
-    regret, _ = observer.judge({row.vehicle: (row.grid, row.energy_kwh) for row in purchases})
+    settings = market.settings
+    regret, _ = market.judge({row.vehicle: (row.grid, row.energy_kwh) for row in purchases})
     converged, rounds = regret <= settings.tolerance, settings.rounds
     for round, earlier_regret in progress.select("round", "max_regret").reverse().iter_rows():
         if not converged or earlier_regret > settings.tolerance:

@@ -25,8 +25,8 @@ from v2g_mqtt.schemes.auction.messages import (
     Order,
     Tender,
 )
+from v2g_mqtt.schemes.auction.model.rules import form_group
 from v2g_mqtt.schemes.auction.records import CreditRow, GroupRow, SaleRow
-from v2g_mqtt.schemes.auction.rules import form_group
 from v2g_mqtt.schemes.auction.settings import AuctionSettings
 from v2g_mqtt.world.mobility import Placed
 

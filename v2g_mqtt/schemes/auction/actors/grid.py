@@ -19,9 +19,9 @@ from v2g_mqtt.schemes.auction.messages import (
     Order,
     Tender,
 )
+from v2g_mqtt.schemes.auction.model.rules import clear
 from v2g_mqtt.schemes.auction.model.tariff import Floats
 from v2g_mqtt.schemes.auction.records import ContractRow, SlotRow
-from v2g_mqtt.schemes.auction.rules import clear
 from v2g_mqtt.schemes.auction.settings import AuctionSettings
 from v2g_mqtt.world.mobility import Placed
 

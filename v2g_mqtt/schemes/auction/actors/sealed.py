@@ -8,7 +8,7 @@ from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.message import M
 from v2g_mqtt.schemes.auction.messages import Bid
 from v2g_mqtt.schemes.auction.model.groups import Bids
-from v2g_mqtt.schemes.auction.rules import admit
+from v2g_mqtt.schemes.auction.model.rules import admit
 from v2g_mqtt.schemes.auction.settings import AuctionSettings
 
 

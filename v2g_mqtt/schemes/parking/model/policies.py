@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2g_mqtt.schemes.parking.model.demand import Hardware, Policy, Step, Vehicles
+from v2g_mqtt.schemes.parking.model.feeder import Grid
 from v2g_mqtt.schemes.parking.model.forecast import Floats
-from v2g_mqtt.schemes.parking.model.grid import Grid
 from v2g_mqtt.schemes.parking.model.linear import SolveError
 from v2g_mqtt.schemes.parking.model.stages import Stages, Unit
 

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from v2g_mqtt.schemes.parking.model.demand import Hardware, Step
+from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid, Tangents
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
-from v2g_mqtt.schemes.parking.model.grid import ROUNDING, Grid, Tangents
 from v2g_mqtt.schemes.parking.model.linear import LinearProgramme, SolveError
 
 Unit = Literal["charge", "v2v", "v2g"]

@@ -20,7 +20,7 @@ POLICIES = {"optimal": optimal_policy, "baseline": baseline_policy}
 ASSUMED_PRICES = (4.0, 4.0, 4.0, 4.0, 4.0, 5.0, 7.0, 7.0, 7.0, 7.0, 6.0, 6.0)
 
 
-class Market(NamedTuple):
+class Population(NamedTuple):
     names: list[str]  # Households first.
     households: Floats  # By user, interval and coefficient.
     vehicles: Floats
@@ -37,14 +37,14 @@ class Market(NamedTuple):
         ]
 
 
-def draw_market(scenario: PricingScenario, streams: Streams) -> Market:
+def draw_population(scenario: PricingScenario, streams: Streams) -> Population:
     settings = scenario.pricing
 
     def draw(stream: str, count: int, *ranges: list[float]) -> Floats:
         low, high = np.transpose(ranges)
         return streams.numpy(stream).uniform(low, high, (count, settings.intervals, 2))
 
-    return Market(
+    return Population(
         [f"house-{n + 1}" for n in range(scenario.households)] + scenario.vehicle_names,
         draw("households", scenario.households, settings.household_b, settings.household_c),
         draw("vehicles", scenario.fleet.vehicles, settings.vehicle_f, settings.vehicle_g_kwh),

@@ -8,12 +8,12 @@ from random import Random
 from typing import NamedTuple
 
 from v2g_mqtt.errors import RunError
-from v2g_mqtt.schemes.roaming import model
-from v2g_mqtt.schemes.roaming.desk import price_for
 from v2g_mqtt.schemes.roaming.messages import Price
+from v2g_mqtt.schemes.roaming.model import equations
+from v2g_mqtt.schemes.roaming.model.micro_grid import price_for
+from v2g_mqtt.schemes.roaming.model.strategy import RoamingNeed, RoamingOffer, RoamingStrategy
 from v2g_mqtt.schemes.roaming.records import ErrandRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
-from v2g_mqtt.schemes.roaming.strategy import RoamingNeed, RoamingOffer, RoamingStrategy
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.geometry import Position
@@ -160,8 +160,8 @@ class Driver:
     def _cost(self, energy_kwh: float, price: float, distance_m: float) -> float:
         travel_cost = self._travel_cost(distance_m)
         if energy_kwh > 0:
-            return model.charging_cost(price, energy_kwh, travel_cost)
-        return -model.discharging_gain(price, self._paid_price, -energy_kwh, travel_cost)
+            return equations.charging_cost(price, energy_kwh, travel_cost)
+        return -equations.discharging_gain(price, self._paid_price, -energy_kwh, travel_cost)
 
     def _travel_cost(self, distance_m: float) -> float:
         return distance_m / 1000 * self.settings.travel_cost_per_km

@@ -1,10 +1,10 @@
 """A micro-grid's decisions (Algorithm 2), with no I/O."""
 
+from collections.abc import Callable
 from math import fsum, inf
 
-from v2g_mqtt.actors.books import Record
-from v2g_mqtt.schemes.trading import model
 from v2g_mqtt.schemes.trading.messages import Grant, Order, Price, Request
+from v2g_mqtt.schemes.trading.model import equations
 from v2g_mqtt.schemes.trading.records import ContractRow, GrantRow
 from v2g_mqtt.schemes.trading.settings import TradingSettings
 from v2g_mqtt.world.geometry import Position
@@ -12,9 +12,13 @@ from v2g_mqtt.world.geometry import Position
 _POSTINGS_PER_VALIDITY = 3
 
 
-class Desk:
+class Seller:
     def __init__(
-        self, name: str, place: Position, settings: TradingSettings, record: Record
+        self,
+        name: str,
+        place: Position,
+        settings: TradingSettings,
+        record: Callable[[GrantRow | ContractRow], None],
     ) -> None:
         self.name = name
         self.place = place
@@ -46,7 +50,7 @@ class Desk:
     def strike_contracts(self, now_s: float) -> dict[str, ContractRow]:
         """Fix the price, and turn each grant into a contract for its share of what exists."""
         load_kwh, excess_kwh = fsum(self.grants_kwh.values()), self.settings.excess_kwh
-        price, share = model.price(load_kwh, excess_kwh), model.ration(load_kwh, excess_kwh)
+        price, share = equations.price(load_kwh, excess_kwh), equations.ration(load_kwh, excess_kwh)
         contracts = {
             vehicle: ContractRow(now_s, self.name, vehicle, kwh, share * kwh, price)
             for vehicle, kwh in self.grants_kwh.items()
@@ -59,10 +63,10 @@ class Desk:
         """The best response to the true load. A grant that is nearly as good stays as it is."""
         need_kwh, excess_kwh = request.need_kwh, self.settings.excess_kwh
         held_kwh = self.grants_kwh.get(vehicle, 0.0)
-        best_kwh, best = model.best_response(
+        best_kwh, best = equations.best_response(
             need_kwh, max(0.0, self.load_kwh - held_kwh), excess_kwh
         )
-        held = model.utility(need_kwh, held_kwh, model.price(self.load_kwh, excess_kwh))
+        held = equations.utility(need_kwh, held_kwh, equations.price(self.load_kwh, excess_kwh))
         if best <= request.utility_to_beat:
             return 0.0
         return best_kwh if best > held + self.settings.tolerance else held_kwh

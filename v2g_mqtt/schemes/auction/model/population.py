@@ -13,7 +13,7 @@ from v2g_mqtt.schemes.auction.settings import AuctionScenario, AuctionSettings, 
 
 
 @dataclass(frozen=True)
-class Town:
+class Population:
     settings: AuctionSettings
     streams: Streams
     load_kw: Floats  # By slot.
@@ -29,9 +29,9 @@ class Town:
         return random.uniform(0, self.settings.max_ask_kwh, len(self.spare_kwh))
 
 
-def draw_town(scenario: AuctionScenario, streams: Streams) -> Town:
+def draw_population(scenario: AuctionScenario, streams: Streams) -> Population:
     settings, count = scenario.auction, scenario.fleet.vehicles
-    return Town(
+    return Population(
         settings,
         streams,
         *_demand(scenario),

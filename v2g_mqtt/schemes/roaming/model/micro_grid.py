@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from math import fsum
 
-from v2g_mqtt.schemes.roaming import model
+from v2g_mqtt.schemes.roaming.model import equations
 from v2g_mqtt.schemes.roaming.records import PriceRow, SaleRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
 from v2g_mqtt.world.geometry import Position
@@ -30,7 +30,7 @@ class Deal:
     lapses_s: float  # So that a vehicle that never comes holds nothing for long.
 
 
-class Desk:
+class Seller:
     """Demand is the round's requests and the open deals; promised discharges add to supply."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Desk:
         name: str,
         place: Position,
         members: Collection[str],
-        surplus_kwh: model.Floats,
+        surplus_kwh: equations.Floats,
         settings: RoamingSettings,
     ) -> None:
         """`surplus_kwh` holds eq. 1 for each round."""
@@ -69,8 +69,8 @@ class Desk:
         self._requested_kwh = fsum(requests_kwh.values())
 
         short_kwh = home_kwh + foreign_kwh - supply_kwh
-        home = model.home_price(settings.base_price, short_kwh / settings.imbalance_unit_kwh)
-        roaming = model.roaming_price(
+        home = equations.home_price(settings.base_price, short_kwh / settings.imbalance_unit_kwh)
+        roaming = equations.roaming_price(
             home, foreign_kwh, settings.surcharge_a, settings.surcharge_b, settings.surcharge_c
         )
         posting = self._postings[round] = PriceRow(

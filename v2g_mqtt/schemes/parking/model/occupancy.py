@@ -22,7 +22,7 @@ class Order(NamedTuple):
     limit_kwh: float
 
 
-class Ledger:
+class Occupancy:
     def __init__(
         self, settings: ParkingSettings, hardware: Hardware, queue: Queue, chargers: int
     ) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 from v2g_mqtt.actors.actor import Stage
 from v2g_mqtt.actors.metering import Meter, MeterAck
 from v2g_mqtt.actors.operator import Operator
-from v2g_mqtt.schemes.pricing.market import POLICIES, choices_of
+from v2g_mqtt.schemes.pricing.actors.negotiation import InTurns, Simultaneous, Terms
 from v2g_mqtt.schemes.pricing.messages import (
     AGGREGATOR,
     Award,
@@ -26,7 +26,7 @@ from v2g_mqtt.schemes.pricing.model.game import (
     VehicleUtility,
 )
 from v2g_mqtt.schemes.pricing.model.policy import Decision
-from v2g_mqtt.schemes.pricing.negotiation import InTurns, Simultaneous, Terms
+from v2g_mqtt.schemes.pricing.model.population import POLICIES, choices_of
 from v2g_mqtt.schemes.pricing.records import PlanRow, SaleRow
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
 from v2g_mqtt.world.mobility import Placed

@@ -8,8 +8,8 @@ import numpy as np
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.schemes.parking.model.demand import Hardware
+from v2g_mqtt.schemes.parking.model.feeder import Grid
 from v2g_mqtt.schemes.parking.model.forecast import Floats
-from v2g_mqtt.schemes.parking.model.grid import Grid
 from v2g_mqtt.schemes.parking.settings import ParkingScenario, ParkingSettings
 from v2g_mqtt.world.battery import ChargingCurve
 from v2g_mqtt.world.feeder import Feeder

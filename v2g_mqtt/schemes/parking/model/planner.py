@@ -10,8 +10,8 @@ import numpy as np
 from v2g_mqtt.schemes.parking.messages import Allotment, Decision, Forecast, Parked
 from v2g_mqtt.schemes.parking.model import policies
 from v2g_mqtt.schemes.parking.model.demand import Cohorts, Hardware, Policy, Step, Vehicles
+from v2g_mqtt.schemes.parking.model.feeder import Grid
 from v2g_mqtt.schemes.parking.model.forecast import cohorts
-from v2g_mqtt.schemes.parking.model.grid import Grid
 from v2g_mqtt.schemes.parking.records import StepRow
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
 

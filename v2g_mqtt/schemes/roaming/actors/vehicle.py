@@ -1,73 +1,14 @@
-"""Algorithms 1 and 2 on the bus."""
+"""Algorithm 2 on the bus: a vehicle asks, chooses, drives and plugs in."""
 
 from collections.abc import Container, Mapping
-from math import copysign
 
 from v2g_mqtt.actors.actor import Stage
-from v2g_mqtt.actors.metering import Meter
-from v2g_mqtt.actors.operator import Operator
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.rounds import Board, Inbox
-from v2g_mqtt.schemes.roaming.desk import Deal, Desk
-from v2g_mqtt.schemes.roaming.driver import Choice, Driver, Errand
 from v2g_mqtt.schemes.roaming.messages import Award, Confirm, Price, Request
-from v2g_mqtt.schemes.roaming.records import GridRow
+from v2g_mqtt.schemes.roaming.model.driver import Choice, Driver, Errand
 from v2g_mqtt.world.geometry import Position
-from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station
-
-
-class MicroGrid(Operator):
-    def __init__(self, stage: Stage, desk: Desk, charger: str) -> None:
-        super().__init__(stage, desk.name, Fixed(desk.place), [charger])
-        self._desk = desk
-        self._requests = Inbox(self.bus, Request)
-        self._last_deal: dict[str, int] = {}
-        self._unmetered: dict[tuple[str, int], Deal] = {}
-        self.bus.on(Confirm, self._on_confirm)
-
-    async def run(self) -> None:
-        desk, round_s = self._desk, self._desk.settings.round_s
-        self.record(GridRow(self.name, *desk.place))
-        for round in range(desk.rounds):
-            requests = await self._requests.collect(round, until_s=round * round_s)
-            if self.now_s >= (round + 1) * round_s:
-                continue  # It was down for this round.
-            requests_kwh = {vehicle: request.energy_kwh for vehicle, request in requests.items()}
-            posted = desk.post(round, requests_kwh, self.now_s)
-            self.record(posted)
-            self.bus.send(
-                Price(round, *desk.place, posted.home_price, posted.roaming_price, posted.wait)
-            )
-
-    def _on_confirm(self, vehicle: str, confirm: Confirm) -> None:
-        if confirm.round <= self._last_deal.get(vehicle, -1):
-            return
-        self._last_deal[vehicle] = confirm.round
-        deal = None
-        if self._desk.honours(confirm.price_round, self.now_s):
-            terms = confirm.price_round, confirm.energy_kwh, confirm.travel_s
-            deal = self._desk.confirm(vehicle, confirm.round, *terms, self.now_s)
-        else:
-            self.bus.drop_late(due_s=self._desk.lapses_s(confirm.price_round))
-        self.bus.send(Award(confirm.round, granted=deal is not None), vehicle)
-
-    def on_plugged(self, vehicle: str) -> None:
-        deal = self._desk.deals.get(vehicle)
-        # A vehicle that got no power waited this long before it could strike another deal.
-        gave_up_s = self.plugged[vehicle].plugged_s + self._desk.settings.reply_timeout_s
-        if deal is None or gave_up_s < deal.struck_s or (vehicle, deal.number) in self._unmetered:
-            self.bus.drop_late()
-            return
-        self._desk.begin(deal, self.now_s)
-        self._unmetered[vehicle, deal.number] = deal
-        power_kw = copysign(self._desk.settings.charger_kw, deal.energy_kwh)
-        self.set_power(vehicle, deal.number, power_kw, deal.lapses_s, abs(deal.energy_kwh))
-
-    def on_metered(self, charger: str, reading: Meter) -> None:
-        if deal := self._unmetered.pop((reading.vehicle, reading.round), None):
-            self.settle(charger, reading, deal.price)
-            self.record(self._desk.finish(deal, reading.energy_kwh, self.now_s))
 
 
 class RoamingVehicle(Vehicle):

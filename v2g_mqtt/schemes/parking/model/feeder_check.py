@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.parking.model.grid import ROUNDING, Grid
+from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, VoltageRow
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
 

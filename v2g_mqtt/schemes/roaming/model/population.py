@@ -7,16 +7,18 @@ import numpy as np
 
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.inputs.mobility import open_tracks
-from v2g_mqtt.schemes.roaming import model
-from v2g_mqtt.schemes.roaming.desk import Desk
-from v2g_mqtt.schemes.roaming.driver import Driver
+from v2g_mqtt.schemes.roaming.model import equations
+from v2g_mqtt.schemes.roaming.model.driver import Driver
+from v2g_mqtt.schemes.roaming.model.micro_grid import Seller
+from v2g_mqtt.schemes.roaming.model.strategy import find_strategy
 from v2g_mqtt.schemes.roaming.settings import RoamingScenario, RoamingSettings, WaveSupply
-from v2g_mqtt.schemes.roaming.strategy import find_strategy
 
 _SIZE_SPREAD = 0.3  # Micro-grids' solar and residential sizes differ by up to this share.
 
 
-def draw_town(scenario: RoamingScenario, streams: Streams) -> tuple[list[Desk], list[Driver]]:
+def draw_population(
+    scenario: RoamingScenario, streams: Streams
+) -> tuple[list[Seller], list[Driver]]:
     settings, names = scenario.roaming, scenario.vehicle_names
     members: dict[str, set[str]] = {f"grid-{n + 1}": set() for n in range(settings.micro_grids)}
     grids, drivers = list(members), []
@@ -28,24 +30,24 @@ def draw_town(scenario: RoamingScenario, streams: Streams) -> tuple[list[Desk], 
         members[home].add(name)
         strategy = strategy_type(name, streams.python(f"strategy/{name}"))
         drivers.append(Driver(name, home, track, settings, random, strategy))
-    desks = [
-        Desk(grid, place, members[grid], _surplus_kwh(settings, streams.python(grid)), settings)
+    sellers = [
+        Seller(grid, place, members[grid], _surplus_kwh(settings, streams.python(grid)), settings)
         for grid, place in zip(grids, scenario.area.spread(len(grids)), strict=True)
     ]
-    return desks, drivers
+    return sellers, drivers
 
 
-def _surplus_kwh(settings: RoamingSettings, random: Random) -> model.Floats:
+def _surplus_kwh(settings: RoamingSettings, random: Random) -> equations.Floats:
     supply = settings.supply
     times_s = (
         np.arange(ceil(settings.duration_s / settings.round_s), dtype=float) * settings.round_s
     )
     if isinstance(supply, WaveSupply):
-        return model.wave_surplus_kwh(
+        return equations.wave_surplus_kwh(
             times_s, supply.mean_kwh, supply.swing_kwh, supply.period_s, random.random()
         )
     sun, homes = (1 + random.uniform(-_SIZE_SPREAD, _SIZE_SPREAD) for _ in range(2))
-    return model.solar_surplus_kwh(
+    return equations.solar_surplus_kwh(
         times_s,
         supply.firm_kw,
         sun * supply.solar_peak_kw,

@@ -7,8 +7,8 @@ from math import dist, inf
 from random import Random
 from typing import NamedTuple, TypeAlias
 
-from v2g_mqtt.schemes.trading import model
 from v2g_mqtt.schemes.trading.messages import Grant, Order, Price, Request
+from v2g_mqtt.schemes.trading.model import equations
 from v2g_mqtt.schemes.trading.settings import FIRST_REQUEST_KWH, TradingSettings
 from v2g_mqtt.world.geometry import Position
 
@@ -46,7 +46,7 @@ def resume(turn: Turn, answer: Grant | None) -> tuple[str, Request | Order] | No
     return None
 
 
-class Buyer(ABC):
+class Driver(ABC):
     """It counts on one grant at most, and owes a release wherever another may stand."""
 
     def __init__(self, profile: Profile, settings: TradingSettings) -> None:
@@ -97,7 +97,7 @@ class Buyer(ABC):
                 self.grid, self._energy_kwh, self._unsure = grid, grant.energy_kwh, False
 
 
-class RepairedBuyer(Buyer):
+class RepairedDriver(Driver):
     def __init__(self, profile: Profile, settings: TradingSettings) -> None:
         super().__init__(profile, settings)
         self._seen_kwh: dict[str, float] = {}
@@ -130,14 +130,14 @@ class RepairedBuyer(Buyer):
 
     def _hope(self, grid: str, offer: Price) -> float:
         others_kwh = max(0.0, offer.load_kwh - self._energy_kwh * (grid == self.grid))
-        return model.best_response(self.profile.need_kwh, others_kwh, offer.excess_kwh)[1]
+        return equations.best_response(self.profile.need_kwh, others_kwh, offer.excess_kwh)[1]
 
     def _utility(self, load_kwh: float, excess_kwh: float) -> float:
-        price = model.price(load_kwh, excess_kwh)
-        return model.utility(self.profile.need_kwh, self._energy_kwh, price)
+        price = equations.price(load_kwh, excess_kwh)
+        return equations.utility(self.profile.need_kwh, self._energy_kwh, price)
 
 
-class PublishedBuyer(Buyer):
+class PublishedDriver(Driver):
     def __init__(self, profile: Profile, settings: TradingSettings) -> None:
         super().__init__(profile, settings)
         first_kwh = min(settings.first_request_kwh or FIRST_REQUEST_KWH, profile.need_kwh)
@@ -148,9 +148,11 @@ class PublishedBuyer(Buyer):
         profile, last_kwh = self.profile, self._standing_kwh[1]
         if not last_kwh:
             return
-        prices = {grid: model.price(o.load_kwh, o.excess_kwh) for grid, o in offers.items()}
+        prices = {grid: equations.price(o.load_kwh, o.excess_kwh) for grid, o in offers.items()}
         grid = min(prices, key=prices.__getitem__)
-        more_kwh = model.published_request_kwh(last_kwh, profile.stored_kwh, profile.capacity_kwh)
+        more_kwh = equations.published_request_kwh(
+            last_kwh, profile.stored_kwh, profile.capacity_kwh
+        )
         step_kwh = last_kwh, more_kwh
         if self.grid in prices:
             staying = self._utility(self._standing_kwh, prices[self.grid])
@@ -164,8 +166,8 @@ class PublishedBuyer(Buyer):
             self._standing_kwh = step_kwh
 
     def _utility(self, step_kwh: tuple[float, float], price: float) -> float:
-        return model.published_utility(self.profile.capacity_kwh, *step_kwh, price)
+        return equations.published_utility(self.profile.capacity_kwh, *step_kwh, price)
 
 
-def new_buyer(profile: Profile, settings: TradingSettings) -> Buyer:
-    return (RepairedBuyer if settings.rules == "repaired" else PublishedBuyer)(profile, settings)
+def new_driver(profile: Profile, settings: TradingSettings) -> Driver:
+    return (RepairedDriver if settings.rules == "repaired" else PublishedDriver)(profile, settings)

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.inputs.mobility import open_tracks
-from v2g_mqtt.schemes.trading.buyer import Profile
+from v2g_mqtt.schemes.trading.model.driver import Profile
 from v2g_mqtt.schemes.trading.settings import TradingScenario
 from v2g_mqtt.world.geometry import Position
 
 
-class Town(NamedTuple):
+class Population(NamedTuple):
     grids: dict[str, Position]
     fleet: list[Profile]
 
 
-def draw_town(scenario: TradingScenario, streams: Streams) -> Town:
+def draw_population(scenario: TradingScenario, streams: Streams) -> Population:
     settings, area, names = scenario.trading, scenario.area, scenario.vehicle_names
     uniform = streams.python("grids").uniform
     grids = {
@@ -29,4 +29,4 @@ def draw_town(scenario: TradingScenario, streams: Streams) -> Town:
         stored_kwh = min(random.uniform(settings.min_stored_kwh, capacity_kwh), capacity_kwh)
         place = track.position(settings.close_s)
         fleet.append(Profile(name, capacity_kwh, stored_kwh, place, random.getrandbits(64)))
-    return Town(grids, fleet)
+    return Population(grids, fleet)

@@ -1,0 +1,1 @@
+"""The aggregator, its negotiation, and the households and vehicles that it trades with."""

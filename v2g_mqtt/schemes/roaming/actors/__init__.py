@@ -1,0 +1,1 @@
+"""The micro-grid and the vehicle, on the bus."""
