@@ -21,6 +21,7 @@ def roaming(pick):
         "roaming.duration_s": 150,
         "roaming.round_s": pick([3, 10]),
         "roaming.pause_s": 20,
+        "roaming.stagger_share": pick([0, 0.5]),
         "roaming.charger_kw": pick([2000, 180_000]),
         "roaming.charger_efficiency": pick([0.9, 1]),
         "roaming.supply.mean_kwh": pick([0, 100]),
@@ -36,6 +37,7 @@ def trading(pick):
         "trading.micro_grids": pick([1, 2, 4]),
         "trading.excess_kwh": pick([5, 40, 1000]),
         "trading.reach_m": pick([0, 600, 5000]),
+        "trading.consumption_kwh_per_km": pick([0, 2]),
         "trading.rounds": pick([2, 12]),
         "trading.reply_timeout_s": pick([2, 60]),
         "trading.charger_kw": pick([500, 1e6]),
@@ -68,6 +70,9 @@ def pricing(pick):
         "pricing.buying_base_price": pick([8, 3]),
         "pricing.responses": pick(["simultaneous", "turns"]),
         "pricing.reply_timeout_s": pick([2, 60]),
+        "pricing.household_kw": pick([30, 1000]),
+        "pricing.vehicle_battery_kwh": pick([200, 1000]),
+        "pricing.charger_kw": pick([150, 10_000]),
         "pricing.alpha_values": 3,
         "pricing.battery_steps": 10,
     }
@@ -87,6 +92,7 @@ def parking(pick):
         "parking.start_h": 20,
         "parking.duration_h": 1,
         "parking.charger_kw": pick([72, 300]),
+        "parking.load_forecast_error": pick([0, 0.05]),
         "parking.battery_kwh": 80,
         "parking.safe_power_kw": pick([0, 0, 10]),
     }

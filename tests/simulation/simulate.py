@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from tests.simulation.cases import draw_case
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.local import LocalClock
+from v2g_mqtt.emulation.catalogue import known_metrics
 from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import record_run
@@ -38,10 +39,21 @@ def simulate(seed):
         first, second = _run(seed), _run(seed)
         assert all(first.checks.values())
         assert first.network.malformed == 0, first.warnings
+        _check_bounds(first)
         assert first.digest == second.digest, "the digest does not repeat"
     except Exception as error:
         raise AssertionError(f"{error!r}\nreplay: python -m tests.simulation {seed}") from error
     return first
+
+
+def _check_bounds(summary):
+    """No run, nor its reference, has a headline outside 0 to 1 or betters the optimum."""
+    metrics = known_metrics(summary.scenario)
+    for values in (summary.metrics, summary.reference):
+        assert 0 <= values[next(iter(metrics))] <= 1
+        for name, best in summary.optimum.items():
+            gain = (values[name] - best) * (1 if metrics[name].better == "higher" else -1)
+            assert gain <= 1e-6 * max(1, abs(best)), f"{name} betters its optimum by {gain}"
 
 
 def _run(seed):

@@ -17,7 +17,7 @@ import tomli_w
 
 from v2g_mqtt.emulation.catalogue import find_scheme
 from v2g_mqtt.emulation.keys import TAGS, keys_of
-from v2g_mqtt.emulation.loading import dump_scenario
+from v2g_mqtt.emulation.loading import dump_scenario, flatten
 from v2g_mqtt.errors import InputError, suggest
 from v2g_mqtt.network.lines.settings import LineSettings
 from v2g_mqtt.plug_ins import Finder
@@ -134,12 +134,26 @@ def _cases(
         seen.add(repr(case))
         changes = {key: value for key, value in changes.items() if key not in idle}
         try:
-            yield case, study.draft.build(changes, finder)
+            yield case, build_case(study, changes, finder)
         except InputError as error:
             if not case or any(str(error).startswith(f"{key} ") for key in case):
                 raise
             named = ", ".join(f"{key}={as_typed(value)[:60]}" for key, value in case.items())
             raise InputError(f"{error} (with {named})") from error.__cause__
+
+
+def build_case(study: Study, changes: Mapping[str, Any], finder: Finder) -> Scenario:
+    """The scenario with these changes, and with the study's `grow` on top of them."""
+    scenario = study.draft.build(changes, finder)
+    if not study.grow:
+        return scenario
+    leader = next(iter(study.options.vary), "a varied setting")
+    settings = dict(flatten(scenario.model_dump())) | {leader: changes.get(leader)}
+    for key in (leader, *study.grow):
+        if type(settings.get(key)) not in (int, float):
+            raise InputError(f"the study's [grow] needs {key} to be a setting that is a number")
+    grown = {key: settings[key] + rate * settings[leader] for key, rate in study.grow.items()}
+    return study.draft.build({**changes, **grown}, finder)
 
 
 def _idle_keys(

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from v2g_mqtt.emulation.catalogue import find_scenario, shipped_scenarios
 from v2g_mqtt.emulation.diagnosis import explain
@@ -22,15 +22,27 @@ from v2g_mqtt.emulation.loading import (
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.settings import Settings
+from v2g_mqtt.sweep.ranges import expand
 
 # A quote opens a string only where a TOML value can start, so that O'Brien is a plain word.
 _TOKEN = re.compile(r"""(?<![\w.])(?:"(?:\\.|[^"\\])*"|'[^']*')|[][{},]""")
 
 
+def _from_text(share: object) -> object:
+    if not isinstance(share, str):
+        return share
+    number = share.strip().removesuffix("%")
+    try:
+        return float(number) / (100 if "%" in share else 1)
+    except ValueError:
+        raise ValueError("it should be a share, such as 5% or 0.05") from None
+
+
 class Options(Settings):
     seeds: Annotated[int, Field(ge=1)] | None = None
     metric: str | None = None  # Judged in place of the scheme's headline.
-    tolerance: Annotated[float, Field(ge=0, le=1e6)] = 0.05  # The share of it that may be lost.
+    # The share of it that may be lost.
+    tolerance: Annotated[float, Field(ge=0, le=1e6), BeforeValidator(_from_text)] = 0.05
     set: dict[str, Any] = Field({})
     vary: dict[str, Any] = Field({})
 
@@ -38,6 +50,7 @@ class Options(Settings):
 class _StudyFile(Options):
     scenario: str
     description: Annotated[str, Field(max_length=2000)] = ""
+    grow: dict[str, Any] = Field({})
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,8 @@ class Study:
     typed: dict[str, Path]  # The folder of each path that the options hold.
     name: str = ""
     description: str = ""
+    # By key: what is added to that setting for each unit of the first varied one.
+    grow: dict[str, float] = field(default_factory=dict)
 
 
 def read_study(source: str | Path | Scenario, flags: Mapping[str, Any]) -> Study:
@@ -70,10 +85,10 @@ def parse_varied(assignments: Iterable[str]) -> dict[str, list[Any]]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         values = _split(text)
         if not (key and equals and all(values)):
-            raise InputError(f"--vary takes KEY=A,B,C, not {assignment[:80]!r}")
+            raise InputError(f"--vary takes KEY=A,B,C or KEY=LOW..HIGH, not {assignment[:80]!r}")
         if key in varied:
             raise InputError(f"--vary names {key} twice; list its values in one")
-        varied[key] = [parse_value(value) for value in values]
+        varied[key] = [one for value in values for one in expand(value) or [parse_value(value)]]
     return varied
 
 
@@ -108,4 +123,8 @@ def _from_file(path: Path, file: _StudyFile, flags: Options, typed: dict[str, Pa
     shipped = file.scenario in shipped_scenarios()
     draft = read_draft(file.scenario if shipped else path.parent / Path(file.scenario).expanduser())
     typed = dict.fromkeys(paths_in([fixed, varied]), path.parent) | typed
-    return Study(draft, Options(**merged), typed, path.stem[:100], file.description)
+    grow = dict(flatten(file.grow))
+    for key, rate in grow.items():
+        if type(rate) not in (int, float):
+            raise InputError(f"{path}: grow.{key} is {rate!r:.40}, but should be a number")
+    return Study(draft, Options(**merged), typed, path.stem[:100], file.description, grow)

@@ -1,6 +1,6 @@
 """Places on a flat map."""
 
-from math import dist, sqrt
+from math import dist, hypot, sqrt
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -31,6 +31,10 @@ class Area(Settings):
     @property
     def centre(self) -> Position:
         return Position(self.width_m / 2, self.height_m / 2)
+
+    @property
+    def diagonal_m(self) -> float:
+        return hypot(self.width_m, self.height_m)
 
     def spread(self, count: int) -> list[Position]:
         """Places that cover the area evenly, for any count: a golden-ratio lattice."""

@@ -84,7 +84,8 @@ def test_users_answer_the_aggregator_alone_once_a_round_and_survive_nonsense(tmp
         stranger = Scripted(stage, "ev-2", [(6, Quote(9, 1, 0.2, 1.0, 1.0, 0.0), EVERYONE)])
         house = Household(stage, "house-1", HERE, [HouseholdUtility(2.0, 200.0)])
         station = Station(HERE.place, inf)
-        vehicle = PricingVehicle(stage, "ev-1", station, [VehicleUtility(300.0, 100.0)], 20.0)
+        brief = PricingSettings(interval_s=20, survey_s=1, negotiation_s=1)
+        vehicle = PricingVehicle(stage, "ev-1", station, [VehicleUtility(300.0, 100.0)], brief)
         return [*cast, stranger, house, vehicle]
 
     outcome, tables = play(tmp_path, actors)

@@ -24,7 +24,7 @@ def seller(surplus_kwh, **settings):
 def test_home_and_foreign_vehicles_pay_their_own_price():
     grid = seller(81)
     posted = grid.post(0, {"local": 30, "guest": 50}, 0)
-    assert posted[3:] == pytest.approx((81, 30, 50, 9.567115, 12.067115, False))
+    assert posted[3:] == pytest.approx((81, 30, 50, 9.567115, 12.067115, False, 80))
     assert grid.confirm("local", 1, 0, 30, 10, 1).price == posted.home_price
     assert grid.confirm("guest", 1, 0, 50, 10, 1).price == posted.roaming_price
 

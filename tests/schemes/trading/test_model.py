@@ -53,7 +53,7 @@ def test_the_potential_changes_by_the_movers_gain_also_across_micro_grids():
     needs, choices, energies = [random.uniform(1, 50) for _ in range(8)], [0] * 8, [0.0] * 8
 
     def state(n):
-        loads = equations.loads_kwh(choices, energies, 3)
+        loads = np.bincount(choices, energies, 3)
         own = payoff(needs[n], energies[n], loads[choices[n]] - energies[n], 60)
         return np.array([own, equations.potential(needs, energies, loads, 60)])
 
@@ -65,22 +65,19 @@ def test_the_potential_changes_by_the_movers_gain_also_across_micro_grids():
         assert rise == pytest.approx(gain, abs=1e-9)
 
 
-def test_regrets_match_a_search_of_every_deviation():
+def test_the_best_utility_matches_a_search_of_every_amount_and_micro_grid():
     random = Random(2)
-    needs = [random.uniform(1, 50) for _ in range(12)]
-    reaches = [random.sample(range(3), random.randint(1, 3)) for _ in needs]
-    choices = [random.choice(reach) for reach in reaches]
-    energies = [random.uniform(0, need / 2) for need in needs]
-    loads = equations.loads_kwh(choices, energies, 3)
-    for n, regret in enumerate(equations.regrets(needs, reaches, choices, energies, loads, 70)):
-        others = [
-            sum(energies[k] for k in range(12) if k != n and choices[k] == grid)
-            for grid in range(3)
-        ]
-        amounts = np.linspace(0, needs[n], 20_001)
-        best = max(payoff(needs[n], amounts, others[grid], 70).max() for grid in reaches[n])
-        now = payoff(needs[n], energies[n], others[choices[n]], 70)
-        assert regret == pytest.approx(best - now, abs=1e-6)
+    for _ in range(30):
+        need, trips = (
+            random.uniform(1, 50),
+            sorted(random.choice([0, 3 * random.random()]) for _ in "abc"),
+        )
+        options = [(random.uniform(0, 80), trip) for trip in trips]
+        amounts = np.linspace(0, need, 20_001)
+        searched = [payoff(need, amounts, others, 70).max() - trip for others, trip in options]
+        assert equations.best_utility(need, options, 70) == pytest.approx(
+            max(0, *searched), abs=1e-6
+        )
 
 
 def test_simultaneous_responses_to_a_stale_load_swing_for_ever():

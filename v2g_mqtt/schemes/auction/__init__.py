@@ -12,10 +12,11 @@ from v2g_mqtt.schemes.auction.actors.aggregator import GroupAggregator, SingleAg
 from v2g_mqtt.schemes.auction.actors.grid import GroupGrid, SingleGrid
 from v2g_mqtt.schemes.auction.actors.vehicle import Owner, Seller
 from v2g_mqtt.schemes.auction.metrics import METRICS, measure, same_sales
+from v2g_mqtt.schemes.auction.model.optimum import least_cost
 from v2g_mqtt.schemes.auction.model.population import Population, draw_population
 from v2g_mqtt.schemes.auction.model.rules import power_cap_kw
-from v2g_mqtt.schemes.auction.records import BaselineRow, SaleRow
-from v2g_mqtt.schemes.auction.reference import solve_day
+from v2g_mqtt.schemes.auction.records import BaselineRow, CreditRow, SaleRow
+from v2g_mqtt.schemes.auction.reference import fulfilment, solve_day
 from v2g_mqtt.schemes.auction.settings import AuctionScenario, GroupRules
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.battery import Battery
@@ -32,6 +33,10 @@ class Auction(Scheme[AuctionScenario]):
     scenario_type = AuctionScenario
     metrics = METRICS
     figures_module = f"{__name__}.figures"
+    optimum_method = (
+        "The optimum is a bound: the grid foresees the day, and buys just what it needs at each"
+        " vehicle's lowest ask."
+    )
 
     @property
     def duration_s(self) -> float:
@@ -45,7 +50,10 @@ class Auction(Scheme[AuctionScenario]):
     def solve(self, tables: Tables) -> dict[str, float]:
         solve_day(self._population, tables)
         self._baseline, self._reference_sales = tables.read(BaselineRow), tables.read(SaleRow)
-        return measure(tables.read, self._baseline, self.scenario.auction) | {"converged": 1.0}
+        return self.measure(tables)
+
+    def find_optimum(self) -> dict[str, float]:
+        return {"grid_cost": least_cost(self._population)}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
         settings, area, population = self.scenario.auction, self.scenario.area, self._population
@@ -63,11 +71,8 @@ class Auction(Scheme[AuctionScenario]):
             cap_kw = power_cap_kw(settings.rules, number)
             yield GroupAggregator(*common, cap_kw) if in_groups else SingleAggregator(*common)
             for index, car in self._parked(number, place):
-                power_kw, unreliable = (
-                    float(population.power_kw[index]),
-                    bool(population.unreliable[index]),
-                )
-                owner = Owner(asks_kwh[index], power_kw, unreliable)
+                power_kw = float(population.power_kw[index])
+                owner = Owner(asks_kwh[index], power_kw, bool(population.unreliable[index]))
                 yield Seller(stage, f"ev-{index + 1}", car, owner, name, station)
 
     def _parked(self, aggregator: int, place: Position) -> Iterator[tuple[int, Car]]:
@@ -81,6 +86,9 @@ class Auction(Scheme[AuctionScenario]):
             yield index, Car(Fixed(Position(*bay)), Battery(spare_kwh, spare_kwh))
 
     def measure(self, tables: Tables) -> dict[str, float]:
-        converged = float(same_sales(tables.read(SaleRow), self._reference_sales))
-        metrics = measure(tables.read, self._baseline, self.scenario.auction)
-        return metrics | {"converged": converged}
+        sales = tables.read(SaleRow)
+        return {
+            "fulfilment": fulfilment(self._population, sales, tables.read(CreditRow)),
+            **measure(tables.read, self._baseline, self.scenario.auction),
+            "converged": float(same_sales(sales, self._reference_sales)),
+        }

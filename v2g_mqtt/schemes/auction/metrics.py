@@ -11,6 +11,7 @@ from v2g_mqtt.schemes.measuring import Read
 
 METRICS = {
     # The cost would be a poor headline: late bids make smaller groups, which overshoot less.
+    "fulfilment": Metric("Share of the rules' awards that was delivered", better="higher"),
     "covered_kwh": Metric("Deficit covered by vehicles", "kWh", "higher"),
     "grid_cost": Metric("The grid's cost (eq. 1)", "¥", "lower"),
     "generator_cost": Metric("Its cost with generators only", "¥"),
@@ -64,7 +65,7 @@ def by_slot(read: Read, baseline: pl.DataFrame, settings: AuctionSettings) -> pl
 
 
 def measure(read: Read, baseline: pl.DataFrame, settings: AuctionSettings) -> dict[str, float]:
-    """Every metric but `converged`."""
+    """Every metric but `fulfilment` and `converged`."""
     slots, credit = by_slot(read, baseline, settings), read(CreditRow)
     total = slots.sum().row(0, named=True)
     gap_kwh = slots["deficit_kwh"] - slots["energy_kwh"]

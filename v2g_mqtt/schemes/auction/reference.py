@@ -23,6 +23,7 @@ from v2g_mqtt.schemes.auction.records import (
     SlotRow,
 )
 from v2g_mqtt.schemes.auction.settings import GroupRules, GsbRules
+from v2g_mqtt.schemes.measuring import share
 
 _PREFIXES = {"vehicle": "ev-", "aggregator": "aggregator-"}
 
@@ -35,32 +36,66 @@ class _Awards(NamedTuple):
 
 
 def solve_day(population: Population, tables: Tables) -> None:
-    _Day(population, tables).solve()
+    for slot in _Day(population, tables).solve():
+        tables.add(slot)
     gsb = replace(population, settings=population.settings.model_copy(update={"rules": GsbRules()}))
-    for row in _Day(gsb, tables).baseline():
+    for row in _Day(gsb).baseline():
         tables.add(row)
 
 
+def fulfilment(population: Population, sales: pl.DataFrame, credit: pl.DataFrame) -> float:
+    """The share of the energy due under the rules that came from the vehicles it was due from.
+
+    Each slot is held again with every bid heard, from the batteries as the run had left them. So
+    a late bid costs in its own slot, and does not make the rest of the day look wrong.
+    """
+    count = len(population.spare_kwh)
+    index = (
+        pl.col("vehicle").str.strip_prefix(_PREFIXES["vehicle"]).cast(pl.Int64, strict=False) - 1
+    )
+
+    def by_vehicle(rows: pl.DataFrame, slot: int, column: str) -> Floats:
+        rows = rows.filter(slot=slot).select(column, index=index)
+        rows = rows.filter(
+            pl.col("index").is_between(0, count - 1)
+        )  # A real one may have any name.
+        return np.bincount(rows["index"].to_numpy(), rows[column].to_numpy(), count).astype(float)
+
+    day, due_kwh, fulfilled_kwh = _Day(population), 0.0, 0.0
+    for slot in np.flatnonzero(population.deficit_kwh).tolist():
+        _, awards = day.auction(slot)
+        sold_kwh = by_vehicle(sales, slot, "energy_kwh")
+        owed_kwh = awards.energy_kwh * ~population.unreliable[awards.vehicle]
+        due_kwh += owed_kwh.sum()
+        fulfilled_kwh += np.minimum(owed_kwh, sold_kwh[awards.vehicle]).sum()
+        day.spare_kwh -= sold_kwh
+        # A strike for an award that was lost bars a vehicle which the rules would have kept.
+        day.strikes += (by_vehicle(credit, slot, "strikes") > 0) & population.unreliable
+    return share(fulfilled_kwh, due_kwh)
+
+
 class _Day:
-    def __init__(self, population: Population, tables: Tables) -> None:
+    def __init__(self, population: Population, tables: Tables | None = None) -> None:
         self._population = population
         self._settings = population.settings
         self._tables = tables
-        self._spare_kwh = population.spare_kwh.copy()
-        self._strikes = np.zeros(len(population.spare_kwh), np.int32)
+        self.spare_kwh = population.spare_kwh.copy()
+        self.strikes = np.zeros(len(population.spare_kwh), np.int32)
 
-    def solve(self) -> None:
+    def solve(self) -> Iterator[SlotRow]:
         population = self._population
-        auction = self._in_groups if isinstance(self._settings.rules, GroupRules) else self._singly
         for slot, deficit_kwh in enumerate(population.deficit_kwh.tolist()):
             bids, contracted_kwh = 0, 0.0
             if deficit_kwh:
-                bids, awards = auction(slot)
+                bids, awards = self.auction(slot)
                 contracted_kwh = awards.energy_kwh.sum()
                 self._record_deliveries(slot, *self._deliver(awards))
-            self._tables.add(
-                SlotRow(slot, population.load_kw[slot], deficit_kwh, bids, contracted_kwh)
-            )
+            yield SlotRow(slot, population.load_kw[slot], deficit_kwh, bids, contracted_kwh)
+
+    def auction(self, slot: int) -> tuple[int, _Awards]:
+        """The number of bids that reach the grid, and the awards."""
+        in_groups = isinstance(self._settings.rules, GroupRules)
+        return self._in_groups(slot) if in_groups else self._singly(slot)
 
     def baseline(self) -> Iterator[BaselineRow]:
         for slot in np.flatnonzero(self._population.deficit_kwh).tolist():
@@ -68,8 +103,8 @@ class _Day:
             yield BaselineRow(slot, kept.energy_kwh.sum(), (kept.energy_kwh * kept.price).sum())
 
     def _bids(self, slot: int) -> tuple[Indices, Bids]:
-        barred = self._strikes >= self._settings.strikes_to_bar
-        offer_kwh = np.where(barred, 0.0, self._spare_kwh)
+        barred = self.strikes >= self._settings.strikes_to_bar
+        offer_kwh = np.where(barred, 0.0, self.spare_kwh)
         population = self._population
         return admit(
             Bids(population.asks_kwh(slot), offer_kwh, population.power_kw), self._settings
@@ -124,12 +159,12 @@ class _Day:
         """The awards that are kept, and those that are broken."""
         fails = self._population.unreliable[awards.vehicle]
         kept, broken = (_Awards._make(part[rows] for part in awards) for rows in (~fails, fails))
-        self._spare_kwh[kept.vehicle] -= kept.energy_kwh
-        self._strikes[broken.vehicle] += 1
+        self.spare_kwh[kept.vehicle] -= kept.energy_kwh
+        self.strikes[broken.vehicle] += 1
         return kept, broken
 
     def _record_deliveries(self, slot: int, kept: _Awards, broken: _Awards) -> None:
-        ends, strikes = self._population.bounds[1:], self._strikes[broken.vehicle]
+        ends, strikes = self._population.bounds[1:], self.strikes[broken.vehicle]
         self._record(
             SaleRow, slot, aggregator=ends.searchsorted(kept.vehicle, "right"), **kept._asdict()
         )
@@ -150,5 +185,5 @@ class _Day:
             for key, prefix in _PREFIXES.items()
             if key in columns
         }
-        if len(frame := pl.DataFrame(columns)):
+        if self._tables and len(frame := pl.DataFrame(columns)):
             self._tables.extend(row_type, frame.with_columns(slot=slot, **names))

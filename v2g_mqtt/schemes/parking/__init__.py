@@ -1,21 +1,31 @@
 """SRTCS: parking lots coordinated on a feeder (Shaaban, Ismail, El-Saadany and Zhuang)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from math import fsum
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.measuring import share
 from v2g_mqtt.schemes.parking.actors.aggregator import Aggregator
 from v2g_mqtt.schemes.parking.actors.controller import Controller
 from v2g_mqtt.schemes.parking.actors.vehicle import ParkingVehicle
-from v2g_mqtt.schemes.parking.metrics import METRICS, measure
+from v2g_mqtt.schemes.parking.metrics import METRICS, measure, service
 from v2g_mqtt.schemes.parking.model.demand import Policy
 from v2g_mqtt.schemes.parking.model.feeder_check import Draws, check_feeder
-from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware, car_parks
+from v2g_mqtt.schemes.parking.model.infrastructure import (
+    build_grid,
+    build_hardware,
+    car_parks,
+    forecast_grid,
+)
 from v2g_mqtt.schemes.parking.model.occupancy import Occupancy
+from v2g_mqtt.schemes.parking.model.optimum import most_delivered_kwh
 from v2g_mqtt.schemes.parking.model.planner import Planner
 from v2g_mqtt.schemes.parking.model.population import draw_visits
+from v2g_mqtt.schemes.parking.records import StayRow
 from v2g_mqtt.schemes.parking.reference import Reference
 from v2g_mqtt.schemes.parking.settings import ParkingScenario
 from v2g_mqtt.schemes.scheme import Scheme
@@ -32,6 +42,10 @@ class Parking(Scheme[ParkingScenario]):
     scenario_type = ParkingScenario
     metrics = METRICS
     figures_module = f"{__name__}.figures"
+    optimum_method = (
+        "The optimum is one linear programme for the whole day, which knows every arrival and"
+        " departure and the true load."
+    )
 
     def __init__(self, scenario: ParkingScenario) -> None:
         super().__init__(scenario)
@@ -42,6 +56,8 @@ class Parking(Scheme[ParkingScenario]):
             scenario, self._hardware, random, self.warnings.append
         )
         self._grid = build_grid(scenario)
+        self._forecast = forecast_grid(self._grid, self._settings, self.streams.numpy("forecast"))
+        self._without_margin = replace(self._grid, margin_kw=0.0)
         span_s = max(86_400, 3600 * self._settings.start_h + self._settings.end_s)
         self.warnings += scenario.inputs.series_warnings(span_s)
         self._lot_of: dict[str, int] = {}  # By charger.
@@ -56,13 +72,24 @@ class Parking(Scheme[ParkingScenario]):
         return super().limit_s + 2 * self._settings.reply_timeout_s
 
     def solve(self, tables: Tables) -> dict[str, float]:
+        draws = {}
         for policy in dict.fromkeys([*self._settings.compare, self._settings.policy]):
             lots = car_parks(self.scenario, self._hardware)
             day = Reference(
                 self._planner(policy), self._occupancies(), lots, self._visits, tables.add
             )
-            check_feeder(day.solve(), self._grid, policy, tables)
-        return self._measure(tables)
+            draws[policy] = day.solve()
+            check_feeder(draws[policy], self._grid, policy, tables)
+        admitted = set(tables.read(StayRow).filter("admitted")["vehicle"])
+        self._admitted = [visit for visit in self._visits if visit.vehicle in admitted]
+        return self._measure(tables, draws[self._settings.policy])
+
+    def find_optimum(self) -> dict[str, float]:
+        discharging = self._settings.policy in ("v2v", "v2g")
+        most_kwh = most_delivered_kwh(
+            self._admitted, self._without_margin, self._hardware, discharging=discharging
+        )
+        return {"service": share(most_kwh, fsum(visit.asked_kwh for visit in self._admitted))}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
         settings, lots = self._settings, car_parks(self.scenario, self._hardware)
@@ -90,10 +117,10 @@ class Parking(Scheme[ParkingScenario]):
         draws = Draws.metered(tables.read(MeterRow), self._lot_of, self._settings)
         closed_s = max(aggregator.closed_s for aggregator in self._aggregators)
         check_feeder(draws, self._grid, self._settings.policy, tables, closed_s)
-        return self._measure(tables)
+        return self._measure(tables, draws)
 
     def _planner(self, policy: Policy) -> Planner:
-        return Planner(policy, self._settings, self._grid, self._hardware)
+        return Planner(policy, self._settings, self._forecast, self._hardware)
 
     def _occupancies(self) -> list[Occupancy]:
         return [
@@ -101,6 +128,12 @@ class Parking(Scheme[ParkingScenario]):
             for lot, queue in zip(self._settings.lots, self._queues, strict=True)
         ]
 
-    def _measure(self, tables: Tables) -> dict[str, float]:
-        regular_peak_kw = float(self._grid.regular_kw.max())
-        return measure(tables.read, self._settings.policy, self._settings, regular_peak_kw)
+    def _measure(self, tables: Tables, draws: Draws) -> dict[str, float]:
+        settings, hardware = self._settings, self._hardware
+        overload_kw = self._without_margin.overload_kw(draws.energy_kwh / hardware.period_h)
+        overload_kwh = fsum(overload_kw) * hardware.period_h * hardware.efficiency
+        asked_kwh = {visit.vehicle: visit.asked_kwh for visit in self._admitted}
+        return {
+            "service": service(tables.read, settings.policy, asked_kwh, overload_kwh),
+            **measure(tables.read, settings.policy, settings, float(self._grid.regular_kw.max())),
+        }

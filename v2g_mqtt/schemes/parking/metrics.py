@@ -1,15 +1,17 @@
 """The paper's metrics (eq. 17, 20 and 30), from the rows of a run or of its reference."""
 
+from collections.abc import Mapping
 from math import fsum
 
 import polars as pl
 
 from v2g_mqtt.results.summary import Metric
-from v2g_mqtt.schemes.measuring import Read, mean
+from v2g_mqtt.schemes.measuring import Read, mean, share
 from v2g_mqtt.schemes.parking.records import PeriodRow, StayRow, StepRow
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
 
 METRICS = {
+    "service": Metric("Share of the energy asked for that came within limits", better="higher"),
     "success_factor": Metric("Success factor (eq. 30)", better="higher"),
     "success_factor_stayed": Metric(
         "Success factor of those who stayed as stated", better="higher"
@@ -37,10 +39,17 @@ def served(read: Read, policy: str) -> pl.DataFrame:
     return stays.with_columns(success=(pl.col("delivered_kwh") / required).clip(0, 1))
 
 
+def service(read: Read, policy: str, asked_kwh: Mapping[str, float], overload_kwh: float) -> float:
+    """`overload_kwh` came only by taking the feeder past a limit, and so does not count."""
+    stays = read(StayRow).filter(policy=policy).select("vehicle", "delivered_kwh")
+    met_kwh = fsum(min(kwh, asked_kwh.get(vehicle, 0.0)) for vehicle, kwh in stays.iter_rows())
+    return share(max(0.0, met_kwh - overload_kwh), fsum(asked_kwh.values()))
+
+
 def measure(
     read: Read, policy: str, settings: ParkingSettings, regular_peak_kw: float
 ) -> dict[str, float]:
-    """`regular_peak_kw` is that of the whole scenario, also for a run that was stopped."""
+    """All but `service`. `regular_peak_kw` is that of the whole scenario, even in a stopped run."""
     stays = served(read, policy)
     periods, steps = (read(rows).filter(policy=policy) for rows in (PeriodRow, StepRow))
     return {

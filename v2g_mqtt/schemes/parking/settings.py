@@ -17,6 +17,7 @@ MAX_BATTERY_KWH = 10_000.0
 
 
 _Power = Annotated[float, Field(ge=0, le=1e6)]
+_Hourly = Annotated[list[_Power], Field(min_length=24, max_length=24)]
 _Wait = Annotated[float, Field(ge=0, le=3600)]
 
 
@@ -35,7 +36,7 @@ class Generator(Settings):
 
 class PoissonArrivals(Settings):
     model: Literal["poisson"] = "poisson"
-    hourly: Annotated[list[_Power], Field(min_length=24, max_length=24)] = [1.0] * 24
+    hourly: _Hourly = [1.0] * 24
     stay_shape: Annotated[float, Field(ge=0.1, le=100)] = 1.0
     early_share: Fraction = 0.05
     max_arrival_soc: Fraction = 0.5
@@ -69,7 +70,9 @@ class ParkingSettings(Settings):
     knee_soc: Annotated[float, Field(ge=0, le=0.99)] = 0.85
     end_power_share: Annotated[float, Field(ge=0.01, le=0.99)] = 0.2
 
+    hourly_load: _Hourly | None = None
     peak_load_kw: _Power | None = None
+    load_forecast_error: Annotated[float, Field(ge=0, le=0.2)] = 0.0
     peak_price_per_kw: Annotated[float, Field(ge=0, le=1e4)] = 3.0
     min_voltage_pu: Annotated[float, Field(ge=0.8, le=0.999)] = 0.9
     max_voltage_pu: Annotated[float, Field(ge=1.001, le=1.2)] = 1.05
@@ -99,6 +102,8 @@ class ParkingSettings(Settings):
     def _consistent(self) -> Self:
         if not self.solve_s < self.lead_s < self.period_s:
             raise ValueError("lead_s must be above solve_s and below period_min")
+        if self.hourly_load and not any(self.hourly_load):
+            raise ValueError("hourly_load is never above 0, so it gives no shape")
         if self.safe_power_kw > self.charger_kw:
             raise ValueError("safe_power_kw is above charger_kw")
         if isinstance(self.arrivals, RecordedArrivals):
@@ -126,6 +131,8 @@ class ParkingScenario(Scenario):
                 'inputs.sessions has no effect without parking.arrivals.model = "records",'
                 " as in the scenario parking-records"
             )
+        if self.inputs.load and self.parking.hourly_load:
+            raise ValueError("parking.hourly_load has no effect with inputs.load")
         if self.inputs.solar and not self.parking.generators:
             raise ValueError(
                 "inputs.solar has no effect without parking.generators,"

@@ -12,7 +12,7 @@ from v2g_mqtt.schemes.pricing.actors.aggregator import Aggregator
 from v2g_mqtt.schemes.pricing.actors.users import Household, PricingVehicle
 from v2g_mqtt.schemes.pricing.messages import AGGREGATOR
 from v2g_mqtt.schemes.pricing.metrics import METRICS, measure, read_flows
-from v2g_mqtt.schemes.pricing.model.game import HouseholdUtility, VehicleUtility
+from v2g_mqtt.schemes.pricing.model.optimum import greatest_welfare
 from v2g_mqtt.schemes.pricing.model.population import Population, draw_population
 from v2g_mqtt.schemes.pricing.settings import PricingScenario
 from v2g_mqtt.schemes.scheme import Scheme
@@ -25,6 +25,10 @@ class Pricing(Scheme[PricingScenario]):
     scenario_type = PricingScenario
     metrics = METRICS
     figures_module = f"{__name__}.figures"
+    optimum_method = (
+        "The optimum is the greatest welfare: users trade at the supplier's price, and the battery"
+        " foresees that price. The policy aims at the aggregator's profit, and not at this."
+    )
 
     def __init__(self, scenario: PricingScenario) -> None:
         super().__init__(scenario)
@@ -48,21 +52,29 @@ class Pricing(Scheme[PricingScenario]):
         self._reference_kwh = read_flows(tables, self.population).energy_kwh
         return self.measure(tables)
 
+    def find_optimum(self) -> dict[str, float]:
+        population, settings = self.population, self.scenario.pricing
+        battery = settings.battery_kwh, settings.initial_kwh
+        welfare = greatest_welfare(population.users, population.supplier_prices, *battery)
+        return {"welfare": welfare} if welfare < inf else {}
+
     def cast(self, stage: Stage) -> Iterator[Actor]:
         population, settings, area = self.population, self.scenario.pricing, self.scenario.area
         places = area.spread(len(population.names))
         self.streams.python("places").shuffle(places)
         users = zip(population.names, places, strict=True)
         for pairs, (name, place) in zip(population.households.tolist(), users, strict=False):
-            yield Household(stage, name, Fixed(place), [HouseholdUtility(*pair) for pair in pairs])
+            yield Household(
+                stage, name, Fixed(place), [population.limits.household(*pair) for pair in pairs]
+            )
         chargers = [f"charger-{n + 1}" for n in range(len(population.vehicles))]
         for pairs, (name, place), charger in zip(
             population.vehicles.tolist(), users, chargers, strict=True
         ):
-            station = Station(place, max_power_kw=inf)  # The paper sets no limit.
-            utilities = [VehicleUtility(*pair) for pair in pairs]
+            station = Station(place, settings.charger_kw or inf)
+            utilities = [population.limits.vehicle(*pair) for pair in pairs]
             yield Charger(stage, charger, station, AGGREGATOR)
-            yield PricingVehicle(stage, name, station, utilities, settings.interval_s)
+            yield PricingVehicle(stage, name, station, utilities, settings)
         yield Aggregator(stage, Fixed(area.centre), chargers, settings, population.supplier_prices)
 
     def measure(self, tables: Tables) -> dict[str, float]:

@@ -9,6 +9,7 @@ import polars as pl
 
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.measuring import share
 from v2g_mqtt.schemes.pricing.model.game import Floats
 from v2g_mqtt.schemes.pricing.model.policy import baseline_policy, buffer
 from v2g_mqtt.schemes.pricing.model.population import Population, choices_of
@@ -16,6 +17,8 @@ from v2g_mqtt.schemes.pricing.records import ClosingRow, IntervalRow, PlanRow, S
 from v2g_mqtt.schemes.pricing.settings import PricingSettings
 
 METRICS = {
+    # The profit would be a poor headline: users who bid on stale prices can overpay.
+    "equilibrium_nearness": Metric("Nearness to the planned equilibrium", better="higher"),
     "profit": Metric("Aggregator's profit (eq. 3), after imbalance", "¢", "higher"),
     "baseline_profit": Metric("Profit of the baseline policy, with no network", "¢"),
     "gain_percent": Metric("Gain over the baseline", "%", "higher"),
@@ -25,6 +28,7 @@ METRICS = {
     "imbalance_kwh": Metric("Mismatch that the battery could not cover", "kWh", "lower"),
     "demand_gap_kwh": Metric("Users' summed distance from the reference", "kWh", "lower"),
     "user_utility": Metric("Users' gain from trading (eq. 7 and 8)", "¢", "higher"),
+    "welfare": Metric("The aggregator's profit and users' gain together", "¢", "higher"),
     "sold_kwh": Metric("Energy sold to users", "kWh"),
     "bought_back_kwh": Metric("Energy bought from vehicles", "kWh"),
     "unsettled_kwh": Metric("Energy moved and never billed", "kWh", "lower"),
@@ -67,7 +71,10 @@ def measure(
     baseline = fsum(row.baseline_profit for row in intervals)
     energy_kwh, negotiations = flows.energy_kwh, max(len(closings), 1)
     worths = [users.worths(kwh) for users, kwh in zip(population.users, energy_kwh, strict=True)]
+    user_utility, gaps_kwh = np.sum(worths) - flows.bills.sum(), np.abs(energy_kwh - reference_kwh)
+    sizes_kwh = np.max([np.abs(energy_kwh), np.abs(reference_kwh), gaps_kwh], axis=0)
     return {
+        "equilibrium_nearness": share((sizes_kwh - gaps_kwh).sum(), sizes_kwh.sum()),
         "profit": profit,
         "baseline_profit": baseline,
         "gain_percent": 100 * (profit - baseline) / abs(baseline) if abs(baseline) > 1e-6 else 0.0,
@@ -75,8 +82,9 @@ def measure(
         "rounds": fsum(closings["rounds"]) / negotiations,
         "negotiation_s": fsum(closings["closed_s"] - closings["opened_s"]) / negotiations,
         "imbalance_kwh": fsum(abs(row.surplus_kwh) for row in intervals),
-        "demand_gap_kwh": np.abs(energy_kwh - reference_kwh).sum(),
-        "user_utility": np.sum(worths) - flows.bills.sum(),
+        "demand_gap_kwh": gaps_kwh.sum(),
+        "user_utility": user_utility,
+        "welfare": profit + user_utility,
         "sold_kwh": energy_kwh[energy_kwh > 0].sum(),
         "bought_back_kwh": np.abs(energy_kwh[energy_kwh < 0]).sum(),
         "unsettled_kwh": np.abs(energy_kwh - flows.billed_kwh).sum(),

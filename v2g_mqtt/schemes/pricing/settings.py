@@ -1,17 +1,20 @@
 """The `[pricing]` table. Prices are in cents a kWh."""
 
-from math import isclose
+from math import inf, isclose
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, model_validator
 
 from v2g_mqtt.inputs.settings import PriceInputs
+from v2g_mqtt.schemes.pricing.model.game import Limits
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.settings import Settings
 
 MAX_INTERVALS = 1000
 MAX_USER_INTERVALS = 10_000_000
 MAX_DEMANDS = 10**10  # Those that one plan works out: some minutes of computing.
+
+FLOW_SHARE = 0.9  # Of the time left, so that a delayed setpoint still moves all of its energy.
 
 T = TypeVar("T")
 
@@ -27,6 +30,7 @@ Alpha = Annotated[float, Field(ge=1e-4, le=100)]
 _Range = Annotated[list[T], Field(min_length=2, max_length=2), AfterValidator(_rising)]
 _Price = Annotated[float, Field(ge=0, le=1e4)]
 _Energy = Annotated[float, Field(ge=0, le=1e6)]
+_Limit = Annotated[float, Field(ge=0.001, le=1e6)]
 _Span = Annotated[float, Field(ge=0.1, le=86_400)]
 
 
@@ -44,6 +48,9 @@ class PricingSettings(Settings):
     household_c: _Range[Coefficient] = Field(default=[175.0, 225.0])
     vehicle_f: _Range[Coefficient] = Field(default=[10.0, 600.0])
     vehicle_g_kwh: _Range[Coefficient] = Field(default=[35.0, 200.0])
+    household_kw: _Limit | None = None
+    charger_kw: _Limit | None = None
+    vehicle_battery_kwh: _Limit | None = None
 
     alpha: _Range[Alpha] = Field(default=[0.1, 0.3])
     alpha_values: Annotated[int, Field(ge=1, le=1000)] = 21
@@ -72,6 +79,16 @@ class PricingSettings(Settings):
         """The longest that an interval waits for its awards."""
         return self.survey_s + self.solve_s + self.negotiation_s
 
+    @property
+    def limits(self) -> Limits:
+        """A charger must be able to move its energy even after the longest negotiation."""
+        flow_h = FLOW_SHARE * (self.interval_s - self.lead_s) / 3600
+        return Limits(
+            (self.household_kw or inf) * self.interval_s / 3600,
+            (self.charger_kw or inf) * flow_h,
+            self.vehicle_battery_kwh or inf,
+        )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.supplier_prices is not None and len(self.supplier_prices) != self.intervals:
@@ -84,6 +101,8 @@ class PricingSettings(Settings):
             )
         if self.alpha_values == 1 and self.alpha[0] != self.alpha[1]:
             raise ValueError("alpha_values is 1, so both ends of alpha must be the same")
+        if self.vehicle_g_kwh[1] > (self.vehicle_battery_kwh or inf):
+            raise ValueError("vehicle_g_kwh goes above vehicle_battery_kwh")
         if self.initial_kwh > self.battery_kwh:
             raise ValueError("initial_kwh is above battery_kwh")
         if not isclose(self.initial_level * self.step_kwh, self.initial_kwh):

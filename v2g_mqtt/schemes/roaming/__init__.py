@@ -1,7 +1,8 @@
 """D2P: home and roaming prices at micro-grids (Misra, Bera and Ojha)."""
 
 from collections.abc import Iterator
-from math import hypot
+from fnmatch import fnmatchcase
+from math import fsum
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
@@ -9,9 +10,11 @@ from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.roaming.actors.micro_grid import MicroGrid
 from v2g_mqtt.schemes.roaming.actors.vehicle import RoamingVehicle
 from v2g_mqtt.schemes.roaming.metrics import METRICS, measure, purchases
+from v2g_mqtt.schemes.roaming.model.optimum import most_charged_kwh
 from v2g_mqtt.schemes.roaming.model.population import draw_population
 from v2g_mqtt.schemes.roaming.reference import Reference
 from v2g_mqtt.schemes.roaming.settings import RoamingScenario
+from v2g_mqtt.schemes.scenario import Crash
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Station
 
@@ -21,6 +24,9 @@ class Roaming(Scheme[RoamingScenario]):
     scenario_type = RoamingScenario
     metrics = METRICS
     figures_module = f"{__name__}.figures"
+    optimum_method = (
+        "The optimum is a bound: every wish of every driver met at once, with supply to spare."
+    )
 
     @property
     def duration_s(self) -> float:
@@ -29,15 +35,28 @@ class Roaming(Scheme[RoamingScenario]):
     @property
     def limit_s(self) -> float:
         """A deal struck as the market closes is still seen through."""
-        settings, area = self.scenario.roaming, self.scenario.area
-        trip_s = hypot(area.width_m, area.height_m) / settings.min_speed_mps
+        settings = self.scenario.roaming
+        trip_s = self.scenario.area.diagonal_m / settings.min_speed_mps
         flow_s = SECONDS_PER_HOUR * settings.max_energy_kwh / settings.charger_kw
         return settings.duration_s + trip_s + flow_s + 3 * settings.reply_timeout_s
 
     def solve(self, tables: Tables) -> dict[str, float]:
-        Reference(*draw_population(self.scenario, self.streams), tables.add).solve()
+        sellers, drivers = draw_population(self.scenario, self.streams)
+        Reference(sellers, drivers, tables.add).solve()
+        self._places = {seller.name: seller.place for seller in sellers}
         self._reference_purchases = purchases(tables.read)
         return self.measure(tables)
+
+    def find_optimum(self) -> dict[str, float]:
+        scenario = self.scenario
+        crashes = [
+            one for fault in scenario.faults if isinstance(fault, Crash) for one in fault.actors
+        ]
+        if any(fnmatchcase(name, one) for one in crashes for name in scenario.vehicle_names):
+            return {}  # A vehicle that restarts draws other wishes.
+        _, drivers = draw_population(scenario, self.streams)
+        most_kwh = (most_charged_kwh(driver, scenario.area.diagonal_m) for driver in drivers)
+        return {"charged_kwh": fsum(most_kwh)}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
         settings = self.scenario.roaming
@@ -54,4 +73,4 @@ class Roaming(Scheme[RoamingScenario]):
             yield RoamingVehicle(stage, driver, grids, stations)
 
     def measure(self, tables: Tables) -> dict[str, float]:
-        return measure(tables.read, self._reference_purchases, self.scenario.roaming)
+        return measure(tables.read, self._reference_purchases, self._places, self.scenario.roaming)

@@ -1,18 +1,22 @@
 """The paper's metrics (eq. 21 and 25-27), from the rows of a run or of its reference."""
 
+from collections.abc import Mapping
 from math import fsum
 
 import numpy as np
 import polars as pl
 
 from v2g_mqtt.results.summary import Metric
-from v2g_mqtt.schemes.measuring import Read, mean
+from v2g_mqtt.schemes.measuring import Read, mean, share
 from v2g_mqtt.schemes.roaming.model import equations
-from v2g_mqtt.schemes.roaming.records import ErrandRow, PriceRow, SaleRow
+from v2g_mqtt.schemes.roaming.model.guidance import guidance, true_shortages
+from v2g_mqtt.schemes.roaming.records import ErrandRow, PriceRow, RequestRow, SaleRow
 from v2g_mqtt.schemes.roaming.settings import RoamingSettings
+from v2g_mqtt.world.geometry import Position
 
 BASELINES = {"d2r": "D2R", "udp": "UDP", "qcf": "QCF", "static": "Static"}
 METRICS = {
+    "guided_fraction": Metric("Share of charging needs that true prices guided", better="higher"),
     "charged_kwh": Metric("Energy charged", "kWh", "higher"),
     "discharged_kwh": Metric("Energy discharged", "kWh", "higher"),
     "served_fraction": Metric("Share of charging needs that were served", better="higher"),
@@ -63,8 +67,10 @@ def with_baselines(
     return bought.with_columns(pl.Series(key, values) for key, values in prices.items())
 
 
-def measure(read: Read, reference: pl.DataFrame, settings: RoamingSettings) -> dict[str, float]:
-    """`reference` holds the reference's `purchases`."""
+def measure(
+    read: Read, reference: pl.DataFrame, places: Mapping[str, Position], settings: RoamingSettings
+) -> dict[str, float]:
+    """`reference` holds the reference's `purchases`, and `places` the micro-grids'."""
     prices, sales, errands = read(PriceRow), read(SaleRow), read(ErrandRow)
     bought = with_baselines(purchases(read), reference, settings.base_price)
     discharges = sales.filter(pl.col("energy_kwh") < 0)
@@ -72,7 +78,9 @@ def measure(read: Read, reference: pl.DataFrame, settings: RoamingSettings) -> d
     needs = errands.filter(pl.col("wanted_kwh") > 0)
     unsettled = errands.join(sales, ["vehicle", "deal"], "anti")
     bought_kwh = bought["energy_kwh"]
+    guided = guidance(needs, true_shortages(prices, read(RequestRow), places))
     return {
+        "guided_fraction": share(fsum(guided), len(guided)),
         "charged_kwh": fsum(bought_kwh),
         "discharged_kwh": fsum(-discharges["energy_kwh"]),
         "served_fraction": mean(needs["energy_kwh"] > 0),

@@ -19,6 +19,17 @@ class PriceRow(NamedTuple):
     home_price: float
     roaming_price: float
     wait: bool
+    heard_kwh: float  # The requests that reached it in time.
+
+
+class RequestRow(NamedTuple):
+    """A driver's need for the coming round, whether or not any micro-grid heard of it."""
+
+    vehicle: str
+    round: int
+    x_m: float
+    y_m: float
+    energy_kwh: float
 
 
 class SaleRow(NamedTuple):
@@ -45,9 +56,11 @@ class ErrandRow(NamedTuple):
     refusals: int
     delay_s: float  # Until power flowed, or until it gave up.
     energy_kwh: float
+    informed: float | None  # The share of prices that it knew, as a mean over its turns.
     # The rest stays empty unless it set out for a micro-grid, from (x_m, y_m).
     grid: str | None = None
     deal: int | None = None
     x_m: float | None = None
     y_m: float | None = None
     travel_cost: float | None = None
+    chosen_round: int | None = None

@@ -34,7 +34,7 @@ class Reference:
     def _post(self, seller: Seller) -> Life:
         self._record(GridRow(seller.name, *seller.place))
         for round in range(seller.rounds):
-            yield round * seller.settings.round_s
+            yield seller.posting_s(round)
             posted = seller.post(round, self._requests_kwh.pop(seller.name, {}), self._now_s)
             self._record(posted)
             self._prices[seller.name] = Price(
@@ -55,6 +55,7 @@ class Reference:
     ) -> Generator[float, None, tuple[Choice, Deal] | None]:
         while (turn_s := driver.next_turn_s(self._now_s)) < errand.give_up_s:
             if errand.energy_kwh > 0:
+                self._record(driver.request(errand, self._now_s))
                 nearest = driver.nearest(self._prices, self._now_s)
                 self._requests_kwh[nearest][driver.name] = errand.energy_kwh
             yield turn_s
@@ -65,7 +66,7 @@ class Reference:
                     driver.name, driver.deal, *terms, turn_s
                 ):
                     return choice, deal
-                errand.refusals += 1
+                driver.note_refusal(errand, choice, turn_s)
         return None
 
     def _visit(self, driver: Driver, errand: Errand, choice: Choice, deal: Deal) -> Life:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from v2g_mqtt.inputs.mobility import MobilitySettings
 from v2g_mqtt.schemes.roaming.model.strategy import PAPERS, load_strategy
 from v2g_mqtt.schemes.scenario import Scenario
-from v2g_mqtt.settings import Settings
+from v2g_mqtt.settings import Fraction, Settings
 from v2g_mqtt.world.mobility import GaussMarkovSettings
 
 MAX_POSTINGS = 10_000_000
@@ -41,6 +41,8 @@ class RoamingSettings(Settings):
     micro_grids: Annotated[int, Field(ge=1, le=1000)] = 5
     duration_s: _Span = 720.0
     round_s: _Span = 3.0
+    stagger_share: Fraction = 0.0
+    slack_share: Fraction = 0.25
 
     base_price: Annotated[float, Field(ge=1, le=1e4)] = 10.0  # Eq. 14 takes up to π/4 off it.
     energy_cost: _Price = 5.0
@@ -68,6 +70,10 @@ class RoamingSettings(Settings):
 
     supply: Annotated[WaveSupply | SolarSupply, Field(discriminator="model")] = WaveSupply()
 
+    def lapses_s(self, price_round: int) -> float:
+        """When a round's prices no longer hold."""
+        return price_round * self.round_s + self.price_valid_s
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_energy_kwh > self.max_energy_kwh:
@@ -76,6 +82,8 @@ class RoamingSettings(Settings):
             raise ValueError("battery_kwh has no room for min_energy_kwh above reserve_kwh")
         if self.price_valid_s < self.round_s:
             raise ValueError("price_valid_s is below round_s, so prices would lapse unread")
+        if self.stagger_share + 2 * self.slack_share > 1:
+            raise ValueError("stagger_share and twice slack_share leave drivers none of the round")
         if self.duration_s / self.round_s * self.micro_grids > MAX_POSTINGS:
             raise ValueError(f"duration_s / round_s × micro_grids is above {MAX_POSTINGS:,}")
         return self

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from math import hypot
 
 from v2g_mqtt.actors.actor import Actor, Stage
 from v2g_mqtt.actors.charger import Charger
@@ -16,6 +15,7 @@ from v2g_mqtt.schemes.trading.metrics import METRICS, measure
 from v2g_mqtt.schemes.trading.model.driver import new_driver
 from v2g_mqtt.schemes.trading.model.equilibrium import TrueMarket
 from v2g_mqtt.schemes.trading.model.micro_grid import Seller
+from v2g_mqtt.schemes.trading.model.optimum import greatest_welfare
 from v2g_mqtt.schemes.trading.model.population import Population, draw_population
 from v2g_mqtt.schemes.trading.records import SaleRow
 from v2g_mqtt.schemes.trading.reference import baselines
@@ -30,16 +30,23 @@ class Trading(Scheme[TradingScenario]):
     scenario_type = TradingScenario
     metrics = METRICS
     figures_module = f"{__name__}.figures"
+    optimum_method = (
+        "The optimum is the greatest welfare, if each vehicle could buy any micro-grid's excess at"
+        " the nearest one."
+    )
 
     @property
     def duration_s(self) -> float:
         settings = self.scenario.trading
-        return settings.close_s + min(settings.reach_m, self._diagonal_m) / settings.trip_speed_mps
+        return (
+            settings.close_s
+            + min(settings.reach_m, self.scenario.area.diagonal_m) / settings.trip_speed_mps
+        )
 
     @property
     def limit_s(self) -> float:
         settings = self.scenario.trading
-        trip_s = self._diagonal_m / settings.trip_speed_mps
+        trip_s = self.scenario.area.diagonal_m / settings.trip_speed_mps
         flow_s = settings.max_battery_kwh / settings.charger_kw * SECONDS_PER_HOUR
         return settings.lapse_s + trip_s + flow_s + 3 * settings.patience_s
 
@@ -49,6 +56,9 @@ class Trading(Scheme[TradingScenario]):
             tables.add(purchase)
             tables.add(SaleRow(*purchase))
         return self.measure(tables)
+
+    def find_optimum(self) -> dict[str, float]:
+        return {"welfare": greatest_welfare(self._population, self.scenario.trading)}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
         scenario, settings, population = self.scenario, self.scenario.trading, self._population
@@ -61,7 +71,8 @@ class Trading(Scheme[TradingScenario]):
             yield from (MicroGrid(stage, seller, charger.name), charger)
         tracks = open_tracks(scenario.mobility, scenario.area, scenario.vehicle_names, self.streams)
         for profile, track in zip(population.fleet, tracks, strict=True):
-            car = Car(track, Battery(profile.capacity_kwh, profile.stored_kwh))
+            battery = Battery(profile.capacity_kwh, profile.stored_kwh)
+            car = Car(track, battery, settings.consumption_kwh_per_km)
             yield TradingVehicle(stage, new_driver(profile, settings), car, stations)
 
     def measure(self, tables: Tables) -> dict[str, float]:
@@ -70,7 +81,3 @@ class Trading(Scheme[TradingScenario]):
     @cached_property
     def _population(self) -> Population:
         return draw_population(self.scenario, self.streams)
-
-    @property
-    def _diagonal_m(self) -> float:
-        return hypot(self.scenario.area.width_m, self.scenario.area.height_m)

@@ -20,6 +20,7 @@ from v2g_mqtt.schemes.trading.records import (
 from v2g_mqtt.schemes.trading.reference import E2VC, ENTRANT, WOENT
 
 METRICS = {
+    "equilibrium_nearness": Metric("Nearness to an equilibrium", better="higher"),
     "rounds": Metric("Rounds to equilibrium (all of them if it was missed)", better="lower"),
     "converged": Metric("Ended in equilibrium", better="higher"),
     "max_regret": Metric("Most that a vehicle could gain by deviating", better="lower"),
@@ -29,6 +30,7 @@ METRICS = {
     "satisfaction": Metric("Mean share of a vehicle's need that was met", better="higher"),
     "utility": Metric("Vehicles' total utility", better="higher"),
     "grid_profit": Metric("Micro-grids' profit (eq. 22)", better="higher"),
+    "welfare": Metric("Vehicles' utility and micro-grids' margin together", better="higher"),
     "distance_km": Metric("Mean distance to the chosen micro-grid", "km"),
     "woent_utility": Metric("Utility under WoENT, with no network"),
     "woent_price_spread": Metric("Price spread under WoENT, with no network"),
@@ -67,11 +69,12 @@ def measure(
         summarise(outcomes.filter(policy=policy), market.population.grids)
         for policy in (ENTRANT, WOENT, E2VC)
     )
-    margins = sales["price"] - market.settings.generation_cost
+    cost = market.settings.generation_cost
     return {
         **_convergence(tables.read(ProgressRow), market, purchases),
         **ours,
-        "grid_profit": fsum(margins * sales["energy_kwh"]),
+        "grid_profit": fsum((sales["price"] - cost) * sales["energy_kwh"]),
+        "welfare": ours["utility"] + (ours["price"] - cost) * ours["energy_kwh"],
         "woent_utility": woent["utility"],
         "woent_price_spread": woent["price_spread"],
         "e2vc_energy_kwh": e2vc["energy_kwh"],
@@ -100,10 +103,16 @@ def _convergence(
 ) -> dict[str, float]:
     """Judged on the energy that flowed, so an agreement that was not kept is no equilibrium."""
     settings = market.settings
-    regret, _ = market.judge({row.vehicle: (row.grid, row.energy_kwh) for row in purchases})
+    holdings = {row.vehicle: (row.grid, row.energy_kwh) for row in purchases}
+    regret, _, nearness = market.judge(holdings)
     converged, rounds = regret <= settings.tolerance, settings.rounds
     for round, earlier_regret in progress.select("round", "max_regret").reverse().iter_rows():
         if not converged or earlier_regret > settings.tolerance:
             break
         rounds = round
-    return {"rounds": rounds, "converged": converged, "max_regret": regret}
+    return {
+        "equilibrium_nearness": nearness,
+        "rounds": rounds,
+        "converged": converged,
+        "max_regret": regret,
+    }

@@ -32,6 +32,7 @@ class TradingSettings(Settings):
     min_stored_kwh: Annotated[float, Field(ge=0)] = 10.0
     reach_m: Annotated[float, Field(ge=0, le=1e7)] = 10_000.0
     trip_speed_mps: Annotated[float, Field(ge=1, le=100)] = 14.0
+    consumption_kwh_per_km: Annotated[float, Field(ge=0, le=100)] = 0.0
     charger_kw: Annotated[float, Field(ge=1, le=1e7)] = 50.0
 
     rounds: Annotated[int, Field(ge=1, le=10_000)] = 60
@@ -50,6 +51,10 @@ class TradingSettings(Settings):
         if self.price_valid_s < 2 * self.round_s:
             raise ValueError("price_valid_s is below twice round_s, so prices would lapse unread")
         return self
+
+    def trip_kwh(self, distance_m: float) -> float:
+        """Also what the trip takes off a utility, to which a vehicle's first kWh adds 1."""
+        return distance_m / 1000 * self.consumption_kwh_per_km
 
     @property
     def close_s(self) -> float:

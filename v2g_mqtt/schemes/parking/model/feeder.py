@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
+from v2g_mqtt.schemes.parking.model.linear import LinearProgramme
 from v2g_mqtt.world.power_flow import Flows, PowerFlow
 
 ROUNDING = 1e-9
 # An overload of 10% counts as much as 0.01 pu, so that one tolerance suits both.
 _PU_PER_OVERLOAD = 0.1
 _NUDGE_KW = 0.1
+_HALVINGS = 20
 
 
 class Tangents(NamedTuple):
@@ -24,6 +26,23 @@ class Tangents(NamedTuple):
     excess_per_kw: Floats  # [case, limit, lot]
     loss_kw: Floats  # [case], likewise.
     loss_per_kw: Floats  # [case, lot]
+
+    def first_met(self) -> tuple[Ints, Ints]:
+        """Cases and limits: in each case, the limit that each lot would meet first by itself."""
+        pace = self.excess_per_kw / np.maximum(-self.excess, ROUNDING)[:, :, None]
+        chosen = np.zeros(self.excess.shape, bool)
+        np.put_along_axis(chosen, pace.argmax(axis=1), True, axis=1)
+        cases, limits = np.nonzero(chosen)
+        return cases, limits
+
+
+def add_limits(
+    programme: LinearProgramme, lots_kw: Ints, excess: Floats, excess_per_kw: Floats
+) -> None:
+    """Eq. 6 and 7 as planes, scaled to kilowatts. Empty lots are always within them."""
+    scale = np.maximum(np.abs(excess_per_kw).max(axis=1), ROUNDING**2)
+    room_kw, row = np.maximum(-excess, 0) / scale, np.arange(len(excess))[:, None]
+    programme.rows(-np.inf, room_kw, (row, lots_kw, excess_per_kw / scale[:, None]))
 
 
 @dataclass(frozen=True)
@@ -56,6 +75,11 @@ class Grid:
         """Each period with empty lots."""
         return self.flows(*self._no_power)
 
+    @property
+    def converges(self) -> bool:
+        """With empty lots, and with their margins drawn."""
+        return not np.isnan(self.idle.loss_kw + self.idle_tangents.loss_kw).any()
+
     def excess(self, flows: Flows) -> Floats:
         """[case, limit], positive past a limit: low voltages, high voltages, currents (eq. 6-7)."""
         low, high = self.min_voltage_pu - flows.voltage_pu, flows.voltage_pu - self.max_voltage_pu
@@ -68,8 +92,20 @@ class Grid:
 
     def accepts(self, period: int, lots_kw: Floats) -> NDArray[np.bool_]:
         """By case. A power flow that does not converge is not accepted."""
-        excess, _ = self.planned(np.full(len(lots_kw), period), lots_kw)
-        return np.asarray((excess <= ROUNDING).all(axis=1))
+        return self._within(np.full(len(lots_kw), period), lots_kw)
+
+    def overload_kw(self, lots_kw: Floats) -> Floats:
+        """By period: what the drawing lots must shed, each in proportion, to be within limits."""
+        overload_kw = np.zeros(len(lots_kw))
+        (periods,) = np.nonzero(~self._within(np.arange(len(lots_kw)), lots_kw))
+        if len(periods):
+            drawn_kw, shed = np.maximum(lots_kw[periods], 0), np.ones(len(periods))
+            for step in 0.5 ** np.arange(1, _HALVINGS + 1):
+                shed -= step * self._within(
+                    periods, lots_kw[periods] - (shed - step)[:, None] * drawn_kw
+                )
+            overload_kw[periods] = shed * drawn_kw.sum(axis=1)
+        return overload_kw
 
     def tangents(self, periods: Ints, lots_kw: Floats) -> Tangents:
         cases, lots = lots_kw.shape
@@ -83,6 +119,10 @@ class Grid:
     @cached_property
     def idle_tangents(self) -> Tangents:
         return self.tangents(*self._no_power)
+
+    def _within(self, periods: Ints, lots_kw: Floats) -> NDArray[np.bool_]:
+        excess, _ = self.planned(periods, lots_kw)
+        return np.asarray((excess <= ROUNDING).all(axis=1))
 
     @cached_property
     def _excused(self) -> Floats:

@@ -1,8 +1,9 @@
 """The feeder, its loads and prices over the run, and the lots' hardware, from a scenario."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from heapq import heappop, heappush
-from math import inf
+from math import exp, inf
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _LOAD = (80, 66, 58, 55, 55, 58, 66, 76, 84, 86, 84, 80)
 _LOAD_AFTER_NOON = (85, 89, 92, 94, 88, 82, 86, 93, 97, 99, 100, 92)
 _CENTS = (7, 5, 4, 4, 4, 5, 6, 8, 9, 9, 8, 7, 9, 10, 11, 12, 10, 8, 9, 12, 13, 14, 14, 10)
 _SUN = np.maximum(np.sin(np.pi * (np.arange(24) - 5.5) / 12), 0)
+_FORECAST_MEMORY_H = 3.0  # Assumed: a load forecast's error fades to 1/e in this time.
 _BAY_M = 3.0
 _BAYS_PER_ROW = 25
 
@@ -70,7 +72,8 @@ def build_grid(scenario: ParkingScenario) -> Grid:
     settings, inputs = scenario.parking, scenario.inputs
     feeder = inputs.read_feeder()
     _check_buses(settings, feeder)
-    load_share = _shape(inputs.load_kw, np.array(_LOAD + _LOAD_AFTER_NOON, float), settings, "load")
+    hourly_load = np.array(settings.hourly_load or _LOAD + _LOAD_AFTER_NOON, float)
+    load_share = _shape(inputs.load_kw, hourly_load, settings, "load")
     if settings.peak_load_kw is not None:
         if feeder.load_kw <= 0:
             raise InputError("parking.peak_load_kw has no effect on a feeder that has no load")
@@ -92,7 +95,7 @@ def build_grid(scenario: ParkingScenario) -> Grid:
         np.array([line.rating_a if line.rating_a < inf else unrated_a for line in feeder.lines]),
         settings.margin_kw,
     )
-    if np.isnan(grid.idle.loss_kw + grid.idle_tangents.loss_kw).any():
+    if not grid.converges:
         raise InputError(
             "the feeder's power flow does not converge even with empty lots:"
             " check inputs.feeder, parking.peak_load_kw, parking.generators and parking.margin_kw"
@@ -100,6 +103,20 @@ def build_grid(scenario: ParkingScenario) -> Grid:
     if np.abs(grid.price_per_kwh).max() > MAX_PRICE_PER_KWH:
         raise InputError(f"{inputs.prices}: a price is beyond {MAX_PRICE_PER_KWH:,.0f} a kWh")
     return grid
+
+
+def forecast_grid(grid: Grid, settings: ParkingSettings, random: np.random.Generator) -> Grid:
+    """The feeder as the controller expects it. Its error in the regular load drifts, as AR(1)."""
+    if not settings.load_forecast_error:
+        return grid
+    memory = exp(-settings.period_min / 60 / _FORECAST_MEMORY_H)
+    errors = random.normal(0, settings.load_forecast_error, settings.periods)
+    for period in range(1, settings.periods):
+        errors[period] = memory * errors[period - 1] + (1 - memory**2) ** 0.5 * errors[period]
+    forecast = replace(grid, load_share=grid.load_share * np.maximum(1 + errors, 0))
+    if not forecast.converges:
+        raise InputError("parking.load_forecast_error makes a load that the feeder cannot carry")
+    return forecast
 
 
 def _check_buses(settings: ParkingSettings, feeder: Feeder) -> None:

@@ -36,6 +36,7 @@ class Visit(NamedTuple):
     arrives_s: float
     leaves_s: float  # The request may state a later time.
     request: Request
+    asked_kwh: float  # The driver's wish, as far as full power for the whole stay could meet it.
 
     def battery(self, curve: ChargingCurve) -> Battery:
         """The vehicle itself also guards its arrival charge, against orders based on old data."""
@@ -92,12 +93,21 @@ def draw_visits(
         wishes.arrives_s.tolist(),
         leaves_s.tolist(),
         requests.tolist(),
+        (wishes.target_kwh - wishes.arrival_kwh).tolist(),
         strict=True,
     )
-    return [
-        Visit(f"ev-{number}", lot, arrives_s, left_s, Request(1, *request))
-        for number, (lot, arrives_s, left_s, request) in enumerate(rows, 1)
-    ], queues
+    visits = []
+    for number, (lot, arrives_s, left_s, terms, wished_kwh) in enumerate(rows, 1):
+        request = Request(1, *terms)
+        asked_kwh = _asked_kwh(wished_kwh, request, left_s - arrives_s, hardware.curve)
+        visits.append(Visit(f"ev-{number}", lot, arrives_s, left_s, request, asked_kwh))
+    return visits, queues
+
+
+def _asked_kwh(wished_kwh: float, request: Request, stay_s: float, curve: ChargingCurve) -> float:
+    battery = Battery(request.capacity_kwh, request.arrival_kwh)
+    possible_kwh = curve.energy_kwh(battery, curve.power_kw, stay_s / 3600)
+    return max(0.0, min(wished_kwh, possible_kwh, battery.room_kwh))
 
 
 def _drawn(

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from v2g_mqtt.schemes.parking.model.demand import Hardware, Step
-from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid, Tangents
+from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid, Tangents, add_limits
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
 from v2g_mqtt.schemes.parking.model.linear import LinearProgramme, SolveError
 
@@ -135,20 +135,12 @@ class Stages:
         )
 
     def _add_first_limits(self) -> None:
-        """For each period and lot, the limit that the lot would meet first by itself."""
         idle = self._idle_tangents()
-        pace = idle.excess_per_kw / np.maximum(-idle.excess, ROUNDING)[:, :, None]
-        chosen = np.zeros(idle.excess.shape, bool)
-        np.put_along_axis(chosen, pace.argmax(axis=1), True, axis=1)
-        periods, limits = np.nonzero(chosen)
-        self._add_limits(periods, idle.excess[periods, limits], idle.excess_per_kw[periods, limits])
+        periods, _ = first = idle.first_met()
+        self._add_limits(periods, idle.excess[first], idle.excess_per_kw[first])
 
     def _add_limits(self, periods: Ints, excess: Floats, excess_per_kw: Floats) -> None:
-        """Eq. 6 and 7, scaled to kilowatts. Empty lots are always within them."""
-        scale = np.maximum(np.abs(excess_per_kw).max(axis=1), ROUNDING**2)
-        room_kw = np.maximum(-excess - _INSIDE_PU, 0) / scale
-        row = np.arange(len(periods))[:, None]
-        self._lp.rows(-np.inf, room_kw, (row, self._lots[periods], excess_per_kw / scale[:, None]))
+        add_limits(self._lp, self._lots[periods], excess + _INSIDE_PU, excess_per_kw)
 
     def _add_costs(self) -> Floats:
         """Returns the cost of a kilowatt of losses in each period."""

@@ -1,7 +1,7 @@
 """The aggregator on the bus: survey, plan, negotiate, deliver and bill."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 from v2g_mqtt.actors.actor import Stage
@@ -28,12 +28,11 @@ from v2g_mqtt.schemes.pricing.model.game import (
 from v2g_mqtt.schemes.pricing.model.policy import Decision
 from v2g_mqtt.schemes.pricing.model.population import POLICIES, choices_of
 from v2g_mqtt.schemes.pricing.records import PlanRow, SaleRow
-from v2g_mqtt.schemes.pricing.settings import PricingSettings
+from v2g_mqtt.schemes.pricing.settings import FLOW_SHARE, PricingSettings
 from v2g_mqtt.world.mobility import Placed
 from v2g_mqtt.world.station import SECONDS_PER_HOUR
 
 SURVEY_CALLS = 3
-FLOW_SHARE = 0.9  # Of the time left, so that a delayed setpoint still moves all of its energy.
 
 
 class Aggregator(Operator):
@@ -58,8 +57,8 @@ class Aggregator(Operator):
         self._plan: dict[int, Decision] = {}
         self._unbilled: dict[tuple[str, int], Award] = {}
         self._awaiting_cable: dict[str, Award] = {}
-        self.bus.on(HouseholdReport, partial(self._on_report, HouseholdUtility))
-        self.bus.on(VehicleReport, partial(self._on_report, VehicleUtility))
+        self.bus.on(HouseholdReport, partial(self._on_report, settings.limits.household))
+        self.bus.on(VehicleReport, partial(self._on_report, settings.limits.vehicle))
         self.bus.on(Usage, self._on_usage)
 
     async def run(self) -> None:
@@ -83,13 +82,16 @@ class Aggregator(Operator):
             await self.sleep_until(self.now_s + call_s)
 
     def _on_report(
-        self, kind: type[Utility], user: str, report: HouseholdReport | VehicleReport
+        self,
+        utility_of: Callable[[float, float], Utility],
+        user: str,
+        report: HouseholdReport | VehicleReport,
     ) -> None:
         if not 1 <= report.round <= self._settings.intervals + 1 - len(report.coefficients):
             self.bus.drop_malformed(f"a report from {user} on intervals that do not exist")
             return
         for interval, pair in enumerate(report.coefficients, report.round):
-            self._reports[user].setdefault(interval, kind(*pair))
+            self._reports[user].setdefault(interval, utility_of(*pair))
         if self._is_enrolled(user):
             self.bus.send(Enrolled(0), user)
 

@@ -1,10 +1,10 @@
 """Households and vehicles on the bus. Each knows its own coefficients and no more."""
 
 from collections.abc import Callable, Sequence
-from math import inf
 from typing import Any
 
 from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.books import TOLERANCE
 from v2g_mqtt.actors.metering import MeterAck
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.message import Message
@@ -29,6 +29,7 @@ from v2g_mqtt.schemes.pricing.model.game import (
     best_response_kwh,
 )
 from v2g_mqtt.schemes.pricing.records import UseRow
+from v2g_mqtt.schemes.pricing.settings import PricingSettings
 from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.mobility import Fixed
@@ -69,7 +70,7 @@ class Agent:
 
     def _on_survey(self, survey: Survey) -> None:
         for start in () if self._enrolled else range(0, len(self._utilities), INTERVALS_PER_REPORT):
-            pairs = tuple(self._utilities[start : start + INTERVALS_PER_REPORT])
+            pairs = tuple(one[:2] for one in self._utilities[start : start + INTERVALS_PER_REPORT])
             self._send_within(survey.reply_within_s, self._report_type(start + 1, pairs))
 
     def _on_enrolled(self, _: Enrolled) -> None:
@@ -114,6 +115,7 @@ class Household(Actor):
         self, stage: Stage, name: str, place: Fixed, utilities: Sequence[HouseholdUtility]
     ) -> None:
         super().__init__(stage, name, place)
+        self._most_kwh = utilities[0].most_kwh
         self._last_interval = 0
         self._unacknowledged: set[int] = set()
         agent = Agent(self, utilities, HouseholdReport)
@@ -130,6 +132,8 @@ class Household(Actor):
             self.bus.drop_late(due_s=award.until_s)
         elif interval > self._last_interval:
             self._last_interval = interval
+            within = energy_kwh <= self._most_kwh + TOLERANCE
+            self.books.check("limits", within, f"{self.name} was awarded more than household_kw")
             self.record(UseRow(interval, self.name, energy_kwh))
             self.books.post(self.name, AGGREGATOR, interval, energy_kwh, -award.price * energy_kwh)
             self._unacknowledged.add(interval)
@@ -151,21 +155,21 @@ class PricingVehicle(Vehicle):
         name: str,
         station: Station,
         utilities: Sequence[VehicleUtility],
-        interval_s: float,
+        settings: PricingSettings,
     ) -> None:
         super().__init__(stage, name, Car(Fixed(station.place), Battery(0.0, 0.0)))
         self._station = station
         self._utilities = utilities
-        self._interval_s = interval_s
+        self._settings = settings
         self._prices: dict[int, float] = {}
         Agent(self, utilities, VehicleReport).listen(Award, self._on_award)
 
     async def run(self) -> None:
         for interval, utility in enumerate(self._utilities, 1):
-            self.car.battery = Battery(capacity_kwh=inf, stored_kwh=utility.g)
+            self.car.battery = Battery(self._settings.limits.vehicle_battery_kwh, utility.g)
             self.books.add_battery(f"{self.name} in interval {interval}", self.car.battery)
             self.plug_in(self._station)
-            await self.sleep_until(interval * self._interval_s)
+            await self.sleep_until(interval * self._settings.interval_s)
             if energy_kwh := self.unplug():
                 self.record(UseRow(interval, self.name, energy_kwh))
                 if (price := self._prices.get(interval)) is not None:

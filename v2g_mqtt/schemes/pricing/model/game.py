@@ -1,7 +1,7 @@
 """Stage II: what users demand in one interval, and their Nash equilibrium."""
 
 from collections.abc import Collection, Iterable
-from math import fsum
+from math import fsum, inf
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -41,13 +41,19 @@ class HouseholdUtility(NamedTuple):
 
     b: Values
     c: Values
+    most_kwh: Values = inf
 
     def worth(self, energy_kwh: Values) -> Values:
         return (self.c - self.b * energy_kwh) * energy_kwh
 
     def demand_kwh(self, prices: Prices, slope: float) -> Values:
         """The d ≥ 0 whose marginal worth is price + slope·d."""
-        return np.maximum(0.0, (self.c - prices.selling) / (2 * self.b + slope))
+        free_kwh = (self.c - prices.selling) / (2 * self.b + slope)
+        return np.minimum(np.maximum(0.0, free_kwh), self.most_kwh)
+
+    def demand_at_kwh(self, price: float) -> Values:
+        """At a price that its demand does not move."""
+        return self.demand_kwh(Prices(price, price), 0.0)
 
 
 class VehicleUtility(NamedTuple):
@@ -55,6 +61,8 @@ class VehicleUtility(NamedTuple):
 
     f: Values
     g: Values
+    least_kwh: Values = -inf
+    most_kwh: Values = inf
 
     def worth(self, energy_kwh: Values) -> Values:
         """Above that of not trading."""
@@ -62,11 +70,18 @@ class VehicleUtility(NamedTuple):
 
     def demand_kwh(self, prices: Prices, slope: float) -> Values:
         """The d whose marginal worth is price + slope·d, or 0 if that falls between the prices."""
-        at_selling_kwh = self._level_root(prices.selling, slope) ** 2 - self.g
+        at_selling_kwh = self._to_level_kwh(self._level_root(prices.selling, slope))
         if np.array_equal(*prices):
             return at_selling_kwh
-        at_buying_kwh = self._level_root(prices.buying, slope) ** 2 - self.g
+        at_buying_kwh = self._to_level_kwh(self._level_root(prices.buying, slope))
         return np.maximum(0.0, at_selling_kwh) + np.minimum(0.0, at_buying_kwh)
+
+    def demand_at_kwh(self, price: float) -> Values:
+        """At a price that its demand does not move."""
+        return self._to_level_kwh(self.f / (2 * price) if price > 0 else inf)
+
+    def _to_level_kwh(self, root: Values) -> Values:
+        return np.minimum(np.maximum(root**2 - self.g, self.least_kwh), self.most_kwh)
 
     def _level_root(self, price: Values, slope: float) -> Values:
         """y = √(g + d), the positive root of y³ + p·y − q. Newton falls to it from above."""
@@ -81,6 +96,21 @@ class VehicleUtility(NamedTuple):
 Utility = HouseholdUtility | VehicleUtility
 
 
+class Limits(NamedTuple):
+    """What a user can take or give in one interval. The paper sets none."""
+
+    household_kwh: float
+    charger_kwh: float
+    vehicle_battery_kwh: float
+
+    def household(self, b: Values, c: Values) -> HouseholdUtility:
+        return HouseholdUtility(b, c, self.household_kwh)
+
+    def vehicle(self, f: Values, g: Values) -> VehicleUtility:
+        room_kwh = np.maximum(self.vehicle_battery_kwh - g, 0.0)
+        return VehicleUtility(f, g, -self.charger_kwh, np.minimum(room_kwh, self.charger_kwh))
+
+
 class Users(NamedTuple):
     """One interval's users, with an array for each coefficient."""
 
@@ -92,7 +122,10 @@ class Users(NamedTuple):
         rows: dict[type[Utility], list[Utility]] = {HouseholdUtility: [], VehicleUtility: []}
         for utility in utilities:
             rows[type(utility)].append(utility)
-        households, vehicles = (np.array(kind, float).reshape(-1, 2).T for kind in rows.values())
+        households, vehicles = (
+            np.array(members, float).reshape(-1, len(kind._fields)).T
+            for kind, members in rows.items()
+        )
         return cls(HouseholdUtility(*households), VehicleUtility(*vehicles))
 
     @property

@@ -104,8 +104,9 @@ def _traded_kwh(users: Users, prices: Prices, alpha: float) -> tuple[Floats, Flo
     sold_kwh, negative_kwh = np.zeros((2, len(prices.selling)))
     size = max(1, _BLOCK // len(sold_kwh))
     for kind in users:
+        columns = np.broadcast_arrays(*kind)
         for start in range(0, len(kind[0]), size):
-            block = type(kind)(*(column[start : start + size, None] for column in kind))
+            block = type(kind)(*(column[start : start + size, None] for column in columns))
             demands_kwh = block.demand_kwh(prices, alpha)
             sold_kwh += np.maximum(demands_kwh, 0.0).sum(axis=0)
             negative_kwh += np.minimum(demands_kwh, 0.0).sum(axis=0)

@@ -7,10 +7,9 @@ import numpy as np
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.schemes.pricing.model.game import (
     Floats,
-    HouseholdUtility,
+    Limits,
     Prices,
     Users,
-    VehicleUtility,
 )
 from v2g_mqtt.schemes.pricing.model.policy import Choices, baseline_policy, optimal_policy
 from v2g_mqtt.schemes.pricing.settings import PricingScenario, PricingSettings
@@ -25,13 +24,15 @@ class Population(NamedTuple):
     households: Floats  # By user, interval and coefficient.
     vehicles: Floats
     supplier_prices: list[float]
+    limits: Limits
 
     @property
     def users(self) -> list[Users]:
         """By interval."""
         return [
             Users(
-                HouseholdUtility(*self.households[:, k].T), VehicleUtility(*self.vehicles[:, k].T)
+                self.limits.household(*self.households[:, k].T),
+                self.limits.vehicle(*self.vehicles[:, k].T),
             )
             for k in range(len(self.supplier_prices))
         ]
@@ -49,6 +50,7 @@ def draw_population(scenario: PricingScenario, streams: Streams) -> Population:
         draw("households", scenario.households, settings.household_b, settings.household_c),
         draw("vehicles", scenario.fleet.vehicles, settings.vehicle_f, settings.vehicle_g_kwh),
         _supplier_prices(scenario),
+        settings.limits,
     )
 
 

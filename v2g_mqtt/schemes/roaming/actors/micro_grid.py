@@ -25,7 +25,7 @@ class MicroGrid(Operator):
         seller, round_s = self._seller, self._seller.settings.round_s
         self.record(GridRow(self.name, *seller.place))
         for round in range(seller.rounds):
-            requests = await self._requests.collect(round, until_s=round * round_s)
+            requests = await self._requests.collect(round, until_s=seller.posting_s(round))
             if self.now_s >= (round + 1) * round_s:
                 continue  # It was down for this round.
             requests_kwh = {vehicle: request.energy_kwh for vehicle, request in requests.items()}
@@ -44,7 +44,7 @@ class MicroGrid(Operator):
             terms = confirm.price_round, confirm.energy_kwh, confirm.travel_s
             deal = self._seller.confirm(vehicle, confirm.round, *terms, self.now_s)
         else:
-            self.bus.drop_late(due_s=self._seller.lapses_s(confirm.price_round))
+            self.bus.drop_late(due_s=self._seller.settings.lapses_s(confirm.price_round))
         self.bus.send(Award(confirm.round, granted=deal is not None), vehicle)
 
     def on_plugged(self, vehicle: str) -> None:

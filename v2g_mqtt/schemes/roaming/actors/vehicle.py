@@ -1,6 +1,7 @@
 """Algorithm 2 on the bus: a vehicle asks, chooses, drives and plugs in."""
 
 from collections.abc import Container, Mapping
+from math import inf
 
 from v2g_mqtt.actors.actor import Stage
 from v2g_mqtt.actors.vehicle import Vehicle
@@ -40,18 +41,21 @@ class RoamingVehicle(Vehicle):
     async def _shop(self, errand: Errand) -> Choice | None:
         driver, prices = self._driver, self._prices.latest
         while (turn_s := driver.next_turn_s(self.now_s)) < errand.give_up_s:
-            if errand.energy_kwh > 0 and prices:
-                here = self.car.position(self.now_s)
-                request = Request(driver.coming_round(self.now_s), *here, errand.energy_kwh)
-                self.bus.send(request, driver.nearest(prices, self.now_s))
+            if errand.energy_kwh > 0:
+                self._ask(errand)
             await self.sleep_until(turn_s)
             for choice in driver.rank(errand, prices, self.now_s):
                 if self.now_s >= errand.give_up_s:
                     return None
                 if await self._confirm(errand, choice):
                     return choice
-                errand.refusals += 1
         return None
+
+    def _ask(self, errand: Errand) -> None:
+        self.record(need := self._driver.request(errand, self.now_s))
+        if prices := self._prices.latest:
+            request = Request(need.round, need.x_m, need.y_m, need.energy_kwh)
+            self.bus.send(request, self._driver.nearest(prices, self.now_s))
 
     async def _confirm(self, errand: Errand, choice: Choice) -> bool:
         self._driver.deal += 1
@@ -59,7 +63,10 @@ class RoamingVehicle(Vehicle):
         confirm = Confirm(deal, choice.price_round, errand.energy_kwh, choice.travel_s)
         self.bus.send(confirm, choice.grid)
         award = await self._awards.reply(deal, choice.grid, until_s)
-        return award is not None and award.granted
+        if award and award.granted:
+            return True
+        self._driver.note_refusal(errand, choice, self.now_s if award else inf)
+        return False
 
     async def _visit(self, errand: Errand, choice: Choice) -> None:
         await self.sleep_until(self._driver.set_out(errand, choice, self.now_s))

@@ -40,18 +40,23 @@ class Seller:
         members: Collection[str],
         surplus_kwh: equations.Floats,
         settings: RoamingSettings,
+        phase: float = 0.0,
     ) -> None:
-        """`surplus_kwh` holds eq. 1 for each round."""
+        """`surplus_kwh` holds eq. 1 for each round, and it posts `phase` of the way into each."""
         self.name = name
         self.place = place
         self.rounds = len(surplus_kwh)
         self.settings = settings
         self.deals: dict[str, Deal] = {}
+        self._phase = phase
         self._members = members
         self._surplus_kwh = surplus_kwh
         self._postings: dict[int, PriceRow] = {}
         self._spare_kwh = 0.0  # The surplus less the open deals.
         self._requested_kwh = 0.0
+
+    def posting_s(self, round: int) -> float:
+        return (round + self._phase) * self.settings.round_s
 
     def post(self, round: int, requests_kwh: Mapping[str, float], now_s: float) -> PriceRow:
         settings = self.settings
@@ -73,16 +78,14 @@ class Seller:
         roaming = equations.roaming_price(
             home, foreign_kwh, settings.surcharge_a, settings.surcharge_b, settings.surcharge_c
         )
+        balance, prices = (supply_kwh, home_kwh, foreign_kwh), (home, roaming, short_kwh > 0)
         posting = self._postings[round] = PriceRow(
-            now_s, self.name, round, supply_kwh, home_kwh, foreign_kwh, home, roaming, short_kwh > 0
+            now_s, self.name, round, *balance, *prices, self._requested_kwh
         )
         return posting
 
-    def lapses_s(self, price_round: int) -> float:
-        return price_round * self.settings.round_s + self.settings.price_valid_s
-
     def honours(self, price_round: int, now_s: float) -> bool:
-        return now_s <= self.lapses_s(price_round) and price_round in self._postings
+        return now_s <= self.settings.lapses_s(price_round) and price_round in self._postings
 
     def confirm(
         self,

@@ -30,10 +30,13 @@ def draw_population(
         members[home].add(name)
         strategy = strategy_type(name, streams.python(f"strategy/{name}"))
         drivers.append(Driver(name, home, track, settings, random, strategy))
-    sellers = [
-        Seller(grid, place, members[grid], _surplus_kwh(settings, streams.python(grid)), settings)
-        for grid, place in zip(grids, scenario.area.spread(len(grids)), strict=True)
-    ]
+    sellers = []
+    for index, (grid, place) in enumerate(
+        zip(grids, scenario.area.spread(len(grids)), strict=True)
+    ):
+        surplus_kwh = _surplus_kwh(settings, streams.python(grid))
+        phase = settings.stagger_share * index / len(grids)
+        sellers.append(Seller(grid, place, members[grid], surplus_kwh, settings, phase))
     return sellers, drivers
 
 

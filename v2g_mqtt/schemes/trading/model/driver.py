@@ -110,31 +110,37 @@ class RepairedDriver(Driver):
         to show one, a round would let only a few newcomers in.
         """
         need_kwh, tolerance = self.profile.need_kwh, self.settings.tolerance
-        hopes = {grid: self._hope(grid, offer) for grid, offer in offers.items()}
+        trips_kwh = {grid: self._trip_kwh(offer) for grid, offer in offers.items()}
+        hopes = {grid: self._hope(grid, offer) - trips_kwh[grid] for grid, offer in offers.items()}
         loads_kwh = {grid: offer.load_kwh for grid, offer in offers.items()}
         moving, self._seen_kwh = loads_kwh != self._seen_kwh, loads_kwh
         staying = 0.0  # Also at a micro-grid that has fallen silent.
         if self.grid and self.grid in offers:
             offer = offers[self.grid]
-            staying = self._utility(offer.load_kwh, offer.excess_kwh)
-            if moving or self._unsure or max(hopes.values()) > staying + tolerance:
-                grant = yield self.grid, Request(self.next_number(), need_kwh, 0.0)
+            staying = self._utility(offer.load_kwh, offer)
+            if moving or self._unsure or max(0.0, *hopes.values()) > staying + tolerance:
+                grant = yield self.grid, Request(self.next_number(), need_kwh, trips_kwh[self.grid])
                 self._note(self.grid, grant)
                 if grant:
-                    staying = self._utility(grant.load_kwh, offer.excess_kwh)
+                    staying = self._utility(grant.load_kwh, offer)
             del hopes[self.grid]
         rival = max(hopes, key=hopes.__getitem__, default=None)
         if rival and (hopes[rival] > staying + tolerance or (moving and not staying)):
-            grant = yield rival, Request(self.next_number(), need_kwh, staying + tolerance)
+            to_beat = staying + tolerance + trips_kwh[rival]
+            grant = yield rival, Request(self.next_number(), need_kwh, to_beat)
             self._note(rival, grant)
 
     def _hope(self, grid: str, offer: Price) -> float:
         others_kwh = max(0.0, offer.load_kwh - self._energy_kwh * (grid == self.grid))
         return equations.best_response(self.profile.need_kwh, others_kwh, offer.excess_kwh)[1]
 
-    def _utility(self, load_kwh: float, excess_kwh: float) -> float:
-        price = equations.price(load_kwh, excess_kwh)
-        return equations.utility(self.profile.need_kwh, self._energy_kwh, price)
+    def _utility(self, load_kwh: float, offer: Price) -> float:
+        price = equations.price(load_kwh, offer.excess_kwh)
+        trip_kwh = self._trip_kwh(offer)
+        return equations.utility(self.profile.need_kwh, self._energy_kwh, price, trip_kwh)
+
+    def _trip_kwh(self, offer: Price) -> float:
+        return self.settings.trip_kwh(dist(self.profile.place, (offer.x_m, offer.y_m)))
 
 
 class PublishedDriver(Driver):

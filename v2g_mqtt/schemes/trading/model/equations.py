@@ -1,7 +1,7 @@
 """The game's mathematics. Equation numbers are those of Mondal and Misra."""
 
-from collections.abc import Sequence
-from math import atan, exp, fsum, sqrt
+from collections.abc import Iterable, Sequence
+from math import atan, exp, fsum, inf, sqrt
 
 
 def price(load_kwh: float, excess_kwh: float) -> float:
@@ -9,11 +9,15 @@ def price(load_kwh: float, excess_kwh: float) -> float:
     return load_kwh / excess_kwh
 
 
-def utility(need_kwh: float, energy_kwh: float, price: float) -> float:
-    """Eq. 21, repaired so that it rises and is concave in the energy, as eq. 15 and 16 ask."""
-    if not need_kwh:
-        return -price * energy_kwh
-    return need_kwh * atan(energy_kwh / need_kwh) - price * energy_kwh
+def utility(need_kwh: float, energy_kwh: float, price: float, trip_kwh: float = 0.0) -> float:
+    """Eq. 21, repaired so that it rises and is concave in the energy, as eq. 15 and 16 ask.
+
+    A vehicle that buys nothing makes no trip.
+    """
+    if not energy_kwh:
+        return 0.0
+    worth = need_kwh * atan(energy_kwh / need_kwh) if need_kwh else 0.0
+    return worth - price * energy_kwh - trip_kwh
 
 
 def best_response(need_kwh: float, others_kwh: float, excess_kwh: float) -> tuple[float, float]:
@@ -37,33 +41,18 @@ def best_response(need_kwh: float, others_kwh: float, excess_kwh: float) -> tupl
     return energy_kwh, utility(need_kwh, energy_kwh, price(others_kwh + energy_kwh, excess_kwh))
 
 
-def loads_kwh(choices: Sequence[int], energies_kwh: Sequence[float], grids: int) -> list[float]:
-    """Each micro-grid's load, when vehicle n takes `energies_kwh[n]` from grid `choices[n]`."""
-    loads = [0.0] * grids
-    for grid, energy_kwh in zip(choices, energies_kwh, strict=True):
-        loads[grid] += energy_kwh
-    return loads
-
-
-def regrets(
-    needs_kwh: Sequence[float],
-    reaches: Sequence[Sequence[int]],
-    choices: Sequence[int],
-    energies_kwh: Sequence[float],
-    loads_kwh: Sequence[float],
-    excess_kwh: float,
-) -> list[float]:
-    """What each vehicle could gain by another amount, or at another micro-grid in its reach."""
-    gains = []
-    for need_kwh, reach, choice, energy_kwh in zip(
-        needs_kwh, reaches, choices, energies_kwh, strict=True
-    ):
-        # All have the same excess, so the best micro-grid is the one that others load least.
-        least_kwh = min(loads_kwh[grid] - energy_kwh * (grid == choice) for grid in reach)
-        _, best = best_response(need_kwh, max(0.0, least_kwh), excess_kwh)
-        now = utility(need_kwh, energy_kwh, price(loads_kwh[choice], excess_kwh))
-        gains.append(max(0.0, best - now))
-    return gains
+def best_utility(
+    need_kwh: float, options: Iterable[tuple[float, float]], excess_kwh: float
+) -> float:
+    """`options` holds the others' load and the trip for each micro-grid, nearest first."""
+    best, least_kwh = 0.0, inf
+    for others_kwh, trip_kwh in options:
+        if others_kwh < least_kwh:  # All have the same excess, so a farther one must be emptier.
+            least_kwh = others_kwh
+            best = max(
+                best, best_response(need_kwh, max(0.0, others_kwh), excess_kwh)[1] - trip_kwh
+            )
+    return best
 
 
 def potential(

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from math import fsum
+from typing import NamedTuple
 
+from v2g_mqtt.schemes.measuring import share
 from v2g_mqtt.schemes.trading.model import equations
-from v2g_mqtt.schemes.trading.model.driver import in_reach
+from v2g_mqtt.schemes.trading.model.driver import Profile, in_reach
 from v2g_mqtt.schemes.trading.model.population import Population
 from v2g_mqtt.schemes.trading.records import (
     GrantRow,
@@ -20,29 +22,50 @@ from v2g_mqtt.schemes.trading.settings import TradingSettings
 Holdings = Mapping[str, tuple[str, float]]  # By vehicle: a micro-grid, and the energy from it.
 
 
+class Standing(NamedTuple):
+    """How far some holdings are from an equilibrium, by the repaired utility."""
+
+    max_regret: float
+    potential: float
+    nearness: float  # The share of their best replies' utility that the vehicles have.
+
+
 class TrueMarket:
     def __init__(self, population: Population, settings: TradingSettings) -> None:
         self.population = population
         self.settings = settings
-        self._index = {grid: index for index, grid in enumerate(population.grids)}
-        self._needs_kwh = [profile.need_kwh for profile in population.fleet]
-        self._reaches = []
+        self._trips_kwh = []  # By vehicle, then by micro-grid in its reach, nearest first.
         for profile in population.fleet:
-            distances_m = {
-                grid: profile.place.distance_m(at) for grid, at in population.grids.items()
-            }
-            reach = in_reach(distances_m, settings.reach_m)
-            self._reaches.append([self._index[grid] for grid in reach])
+            far_m = {grid: profile.place.distance_m(at) for grid, at in population.grids.items()}
+            reach = in_reach(far_m, settings.reach_m)
+            self._trips_kwh.append({grid: settings.trip_kwh(far_m[grid]) for grid in reach})
 
-    def judge(self, holdings: Holdings) -> tuple[float, float]:
-        """The largest regret and the potential, both by the repaired utility."""
-        held = [holdings.get(profile.name, ("", 0.0)) for profile in self.population.fleet]
-        choices = [self._index.get(grid, 0) for grid, _ in held]
-        energies_kwh = [energy_kwh for _, energy_kwh in held]
-        loads_kwh = equations.loads_kwh(choices, energies_kwh, len(self._index))
-        state = energies_kwh, loads_kwh, self.settings.excess_kwh
-        regrets = equations.regrets(self._needs_kwh, self._reaches, choices, *state)
-        return max(regrets), equations.potential(self._needs_kwh, *state)
+    def judge(self, holdings: Holdings) -> Standing:
+        """Regret is what a vehicle could gain by another amount, or at another micro-grid."""
+        fleet, excess_kwh = self.population.fleet, self.settings.excess_kwh
+        held = [holdings.get(profile.name, (None, 0.0)) for profile in fleet]
+        loads_kwh: defaultdict[str | None, float] = defaultdict(float)
+        for grid, energy_kwh in held:
+            loads_kwh[grid] += energy_kwh
+        regrets, bests, driven_kwh = [], [], []
+        for profile, trips_kwh, (chosen, energy_kwh) in zip(
+            fleet, self._trips_kwh, held, strict=True
+        ):
+            options = (
+                (loads_kwh[grid] - energy_kwh * (grid == chosen), trip_kwh)
+                for grid, trip_kwh in trips_kwh.items()
+            )
+            bests.append(equations.best_utility(profile.need_kwh, options, excess_kwh))
+            driven_kwh.append(self._trip_kwh(profile, chosen) if chosen and energy_kwh else 0.0)
+            price = equations.price(loads_kwh[chosen], excess_kwh)
+            now = equations.utility(profile.need_kwh, energy_kwh, price, driven_kwh[-1])
+            regrets.append(max(0.0, bests[-1] - now))
+        needs_kwh, energies_kwh = [one.need_kwh for one in fleet], [kwh for _, kwh in held]
+        potential = equations.potential(needs_kwh, energies_kwh, [*loads_kwh.values()], excess_kwh)
+        tolerance, pairs = self.settings.tolerance, zip(regrets, bests, strict=True)
+        missed = fsum(min(regret, best) for regret, best in pairs if regret > tolerance)
+        nearness = share(fsum(bests) - missed, fsum(bests))
+        return Standing(max(regrets), potential - fsum(driven_kwh), nearness)
 
     def replay(self, grants: Iterable[GrantRow]) -> Iterator[tuple[ProgressRow, list[PriceRow]]]:
         """The state at the opening, and after each round in which a grant changed."""
@@ -67,7 +90,8 @@ class TrueMarket:
                 continue
             _, grid, energy_kwh, price = bought[profile.name]
             distance_m = profile.place.distance_m(self.population.grids[grid])
-            utility = equations.utility(profile.need_kwh, energy_kwh, price)
+            trip_kwh = self.settings.trip_kwh(distance_m)
+            utility = equations.utility(profile.need_kwh, energy_kwh, price, trip_kwh)
             yield OutcomeRow(*who, grid, distance_m, energy_kwh, price, utility)
 
     def _snapshot(
@@ -90,4 +114,8 @@ class TrueMarket:
             PriceRow(time_s, grid, equations.price(kwh, excess_kwh))
             for grid, kwh in loads_kwh.items()
         ]
-        return ProgressRow(time_s, round, total_kwh, *self.judge(holdings)), prices
+        regret, potential, _ = self.judge(holdings)
+        return ProgressRow(time_s, round, total_kwh, regret, potential), prices
+
+    def _trip_kwh(self, profile: Profile, grid: str) -> float:
+        return self.settings.trip_kwh(profile.place.distance_m(self.population.grids[grid]))
