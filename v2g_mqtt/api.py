@@ -20,6 +20,8 @@ from v2g_mqtt.plug_ins import faults_located
 from v2g_mqtt.results.folder import Run, fresh_folder
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.schemes.scenario import Scenario as Scenario
+from v2g_mqtt.sweep.limit import read_question, run_search
+from v2g_mqtt.sweep.limit_results import LimitResults as LimitResults
 from v2g_mqtt.sweep.progress import progress_bar
 from v2g_mqtt.sweep.results import SweepResults as SweepResults
 from v2g_mqtt.sweep.running import run_study
@@ -84,7 +86,7 @@ def run_sweep(
     vary: Mapping[str, Iterable[object]] | None = None,
     seeds: int | None = None,
     metric: str | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
@@ -95,6 +97,32 @@ def run_sweep(
     with faults_located(), progress_bar() as progress:
         folder = None if out is None else Path(out).expanduser()
         return run_study(study, folder, workers, scheduler, progress)
+
+
+def find_limit(
+    source: Source,
+    changes: Changes | None = None,
+    *,
+    find: Mapping[str, Iterable[float]],
+    metric: str | None = None,
+    tolerance: float | str | None = None,
+    budget: int | None = None,
+    precision: float | str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+) -> LimitResults:
+    """Run or resume a search, as `v2g limit` does. `find` holds one key, with its two ends."""
+    flags = {"set": changes, "metric": metric, "tolerance": tolerance}
+    study = read_question(source, _plain(find), _plain(flags))
+    effort = _plain({"budget": budget, "precision": precision})
+    with faults_located(), progress_bar() as progress:
+        folder = None if out is None else Path(out).expanduser()
+        return run_search(study, effort, folder, workers, scheduler, progress)
+
+
+def open_limit(folder: str | Path) -> LimitResults:
+    return LimitResults(Path(folder).expanduser())
 
 
 def open_run(folder: str | Path) -> RunResults:

@@ -1,7 +1,7 @@
 import pytest
 
 from v2g_mqtt.results.summary import Metric, Summary
-from v2g_mqtt.results.text import metric_lines, number
+from v2g_mqtt.results.text import loss_sentences, metric_lines, number
 
 
 @pytest.mark.parametrize(
@@ -32,3 +32,25 @@ def test_a_stopped_run_has_no_gap_to_the_whole_reference():
 
 def test_a_rounding_error_shows_as_zero():
     assert [number(value) for value in (2.8e-13, -2.8e-13, 1e-9)] == ["0", "0", "1e-09"]
+
+
+def test_only_a_gap_that_chance_hardly_makes_is_coloured():
+    metrics = {name: Metric("", better="higher") for name in ("headline", "rounds", "converged")}
+
+    def verdicts(*values):
+        run, reference = dict(zip(metrics, values, strict=True)), dict.fromkeys(metrics, 1)
+        summary = Summary(scenario="", seed=1, wall_s=0, metrics=run, reference=reference)
+        return [line.verdict for line in metric_lines(summary, metrics)]
+
+    assert verdicts(0.98, 1.27, 1) == ["", "", ""]
+    assert verdicts(0.9, 0.7, 0) == ["worse", "", "worse"]
+
+
+@pytest.mark.parametrize(
+    ("cost", "end"), [(16, "5 ¥, and the network 1 ¥ more."), (13, "wins 2 ¥ of")]
+)
+def test_the_algorithms_loss_stands_apart_from_the_networks(cost, end):
+    figures = {"metrics": {"cost": cost}, "reference": {"cost": 15}, "optimum": {"cost": 10}}
+    summary = Summary(scenario="", seed=1, wall_s=0, **figures)
+    (sentence,) = loss_sentences(summary, {"cost": Metric("", "¥", "lower")})
+    assert end in sentence

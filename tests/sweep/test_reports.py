@@ -66,7 +66,7 @@ def test_each_metric_has_its_figures_as_svg_and_pdf(folder):
         f"{metric}-by-{keys}"
         for metric in ("replies", "timeouts", "wait_ms")
         for keys in ("name", "network-delay_ms", "name-and-network-delay_ms")
-    }
+    } | {"loss-by-name", "loss-by-network-delay_ms"}
     for suffix, magic in (("svg", b"<?xml"), ("pdf", b"%PDF")):
         files = list(folder.glob(f"figures/*.{suffix}"))
         assert {file.stem for file in files} == stems
@@ -103,7 +103,7 @@ def test_report_draws_a_sweep_again(folder):
 def test_other_shapes_of_sweep_get_a_report(tmp_path, vary):
     results = v2g_mqtt.run_sweep("echo", SMALL, vary=vary, seeds=2, workers=1, out=tmp_path)
     assert results.means.filter(metric="replies")["mean"].to_list() == [4] * (12 if vary else 1)
-    assert Page(tmp_path / "report.html").tags.count("img") == (3 * 3 + 3 if vary else 0)
+    assert Page(tmp_path / "report.html").tags.count("img") == (3 + 3 * 3 + 3 if vary else 0)
 
 
 def test_a_comparison_lists_the_settings_that_differ(folder, tmp_path):

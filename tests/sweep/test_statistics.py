@@ -6,7 +6,7 @@ from scipy import stats
 from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.sweep import text
 from v2g_mqtt.sweep.manifest import Manifest
-from v2g_mqtt.sweep.statistics import limits, means, metric_means
+from v2g_mqtt.sweep.statistics import excesses, limits, means, metric_means
 
 
 def swept(cases, better="higher", varied=("x",), unconverged=(), tolerance=0.05):
@@ -79,7 +79,7 @@ def test_averaging_over_another_setting_does_not_count_as_more_seeds():
     ],
 )
 def test_the_first_value_that_loses_too_much(better, values, reference, expected):
-    found = limits(*swept({(x,): [(value, reference)] for x, value in values.items()}, better))
+    found = limits(*swept({(x,): [(value, reference)] * 2 for x, value in values.items()}, better))
     assert found.select("holds_to", "loses_at", "loss_share").row(0) == pytest.approx(expected)
 
 
@@ -93,7 +93,7 @@ def test_one_run_that_does_not_converge_ends_the_range_unless_its_reference_did_
 
 
 def test_each_setting_is_judged_for_each_value_of_the_other():
-    cases = {(x, y): [(100 - x * y, 100)] for x in (1, 3) for y in (1, 4)}
+    cases = {(x, y): [(100 - x * y, 100)] * 2 for x in (1, 3) for y in (1, 4)}
     assert limits(*swept(cases, varied=("x", "y"))).select(
         "setting", "given", "loses_at"
     ).rows() == [
@@ -111,3 +111,26 @@ def test_a_loss_within_the_noise_is_said_to_be_in_doubt():
 
     assert "more seeds" in finding([(80, 100), (100, 100)])
     assert finding([(45, 50), (135, 150)]).endswith("at 1 (10.0%, 95% interval 10.0% to 10.0%).")
+
+
+def test_a_value_holds_only_if_its_whole_interval_does():
+    losses = {1: [0, 1, 2], 2: [-6, 2, 10], 3: [0, 1, 2], 4: [50, 51, 52]}
+    runs, manifest = swept({(x,): [(100 - one, 100) for one in losses[x]] for x in losses})
+    found = limits(runs, manifest)
+    assert found.select("holds_to", "in_doubt_at", "loses_at").row(0) == ("1", "2", "4")
+    assert "holds up to 1; more seeds are needed to tell" in text.findings(found, manifest, 9)[0]
+    assert limits(*swept({(1,): [(100, 100)]}))["holds_to"].to_list() == [None]
+
+
+@pytest.mark.parametrize(
+    ("better", "sign"), [("higher", 1), ("higher", -1), ("lower", 1), (None, 1)]
+)
+def test_a_searchs_excess_is_the_sweeps_loss_less_the_tolerance(better, sign):
+    pairs = [(sign * 80, sign * 100), (sign * 45, sign * 50)]
+    share = means(*swept({(1,): pairs}, better), ["x"])["loss_share"][0]
+    assert np.mean(excesses(pairs, Metric("", better=better), 0.05)) == pytest.approx(share - 0.05)
+
+
+def test_a_bare_5_is_said_to_be_500_per_cent():
+    assert next(text.tolerance_cautions(5)).startswith("A tolerance of 5 means 500%")
+    assert not list(text.tolerance_cautions(0.05))

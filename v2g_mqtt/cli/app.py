@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from v2g_mqtt.cli import devices, explain, inspect, live, probe, runs, scenarios, sweep, watch
+from v2g_mqtt.cli import (
+    devices,
+    explain,
+    inspect,
+    limit,
+    live,
+    probe,
+    runs,
+    scenarios,
+    sweep,
+    watch,
+)
 from v2g_mqtt.cli.output import say, tolerate_any_encoding
 from v2g_mqtt.clock.interrupts import interrupt_loop
 from v2g_mqtt.errors import InputError, RunError
@@ -25,6 +36,7 @@ app.command()(scenarios.init)
 app.command()(runs.run)
 app.command()(runs.solve)
 app.command()(sweep.sweep)
+app.command()(limit.limit)
 app.command()(runs.report)
 app.command()(explain.explain)
 app.command()(inspect.inspect)

@@ -47,7 +47,8 @@ def results_console(width: int | None = None) -> Iterator[Console]:
 def show_results(run: Run) -> None:
     with results_console(_UNBOUNDED_WIDTH) as console:
         console.print(_metrics_table(run))
-        for line in _closing_lines(run):
+        losses = text.loss_sentences(run.summary, known_metrics(run.settings["scheme"]))
+        for line in (*losses, *run.summary.notes, *_closing_lines(run)):
             console.print(line, soft_wrap=True)
         for warning in run.summary.warnings:
             console.print(f"warning: {warning}", style="yellow", soft_wrap=True)
@@ -85,9 +86,12 @@ def _metrics_table(run: Run) -> Table:
     table.add_column("metric")
     for heading in ("this run", "reference", "gap") if run.emulated else ("reference",):
         table.add_column(heading, justify="right")
+    bounded = bool(run.summary.optimum)
+    if bounded:
+        table.add_column("optimum", justify="right")
     table.add_column("unit")
     for line in text.metric_lines(run.summary, known_metrics(run.settings["scheme"])):
         gap = Text(line.gap, _VERDICT_STYLES[line.verdict])
         figures = (line.value, line.reference, gap) if run.emulated else (line.reference,)
-        table.add_row(line.name, *figures, line.unit)
+        table.add_row(line.name, *figures, *[line.optimum] * bounded, line.unit)
     return table

@@ -47,7 +47,7 @@ def solve(source: Source, changes: Changes = None, seed: Seed = None, out: Out =
 
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="A run or a sweep, or runs to compare.")
+        list[Path], typer.Argument(metavar="DIR...", help="A run, sweep or search; or runs.")
     ],
     out: Annotated[
         Path | None,
@@ -63,7 +63,8 @@ def report(
 ) -> None:
     """Show a run or a sweep and draw its report again, or compare runs side by side."""
     from v2g_mqtt.cli import comparison, sweep_display
-    from v2g_mqtt.sweep.folder import is_sweep, locked
+    from v2g_mqtt.sweep.folder import SEARCH_FILE, is_sweep, locked
+    from v2g_mqtt.sweep.limit import report_search
     from v2g_mqtt.sweep.running import report_sweep
 
     if len(folders) > 1:
@@ -73,6 +74,9 @@ def report(
     elif is_sweep(folders[0]):
         with locked(folders[0]):
             sweep_display.show_sweep(report_sweep(folders[0]))
+    elif is_sweep(folders[0], SEARCH_FILE):
+        with locked(folders[0]):
+            sweep_display.show_limit(report_search(folders[0]))
     else:
         _report_run(folders[0], trust)
 

@@ -1,40 +1,55 @@
-"""What a sweep shows in the terminal."""
+"""What a sweep or a search shows in the terminal."""
+
+from collections.abc import Iterable
+from pathlib import Path
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from v2g_mqtt.cli.display import results_console
 from v2g_mqtt.results.folder import REPORT_FILE
 from v2g_mqtt.sweep import text
 from v2g_mqtt.sweep.folder import read_manifest
+from v2g_mqtt.sweep.limit_results import LimitResults
 from v2g_mqtt.sweep.results import SweepResults
 
 _MOST_ROWS = 20
 
 
 def show_sweep(results: SweepResults) -> None:
-    with results_console() as console:
-        _print_sweep(results, console)
-
-
-def _print_sweep(results: SweepResults, console: Console) -> None:
     manifest = read_manifest(results.folder)
     headings, *rows = text.headline_table(results.means, manifest, _MOST_ROWS)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     if len(manifest.varied) > 1:  # Long keys would crowd out the figures.
         headings = [heading.replace(".", ".\n", 1) for heading in headings]
+    findings = text.findings(results.limits, manifest, _MOST_ROWS)
+    table = _table(headings, rows, len(manifest.cases))
+    _show(table, findings, text.cautions(results.runs, manifest), results.folder)
+
+
+def show_limit(results: LimitResults) -> None:
+    headings, *rows = text.tried_table(results, _MOST_ROWS)
+    table = _table(headings, rows, len(results.limit.tried))
+    _show(table, [results.limit.finding], text.run_warnings(results.runs), results.folder)
+
+
+def _table(headings: list[str], rows: list[list[str]], cases: int) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for heading in headings:
         table.add_column(heading, justify="right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    if len(manifest.cases) > _MOST_ROWS:
+    if cases > _MOST_ROWS:
         table.caption = "means.csv has every case."
-    if rows:
-        console.print(table, new_line_start=True)
-        console.print()
-    for finding in text.findings(results.limits, manifest, _MOST_ROWS):
-        console.print(finding, soft_wrap=True)
-    for caution in text.cautions(results.runs, manifest):
-        console.print(f"warning: {caution}", style="yellow", soft_wrap=True)
-    console.print(f"Report: {results.folder / REPORT_FILE}", soft_wrap=True)
+    return table
+
+
+def _show(table: Table, findings: Iterable[str], cautions: Iterable[str], folder: Path) -> None:
+    with results_console() as console:
+        if table.row_count:
+            console.print(table, new_line_start=True)
+            console.print()
+        for finding in findings:
+            console.print(finding, soft_wrap=True)
+        for caution in cautions:
+            console.print(f"warning: {caution}", style="yellow", soft_wrap=True)
+        console.print(f"Report: {folder / REPORT_FILE}", soft_wrap=True)

@@ -68,6 +68,7 @@ def record_run(
             metrics=metrics,
             reference=reference,
             optimum=optimum,
+            notes=scheme.notes,
             **outcome._replace(warnings=scheme.warnings + outcome.warnings)._asdict(),
         )
         return _finish(folder, summary, scenario, report)
@@ -87,6 +88,7 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
             wall_s=wall_s,
             reference=reference,
             optimum=optimum,
+            notes=scheme.notes,
             warnings=scheme.warnings,
         )
         return _finish(folder, summary, scenario, report)

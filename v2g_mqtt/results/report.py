@@ -51,6 +51,7 @@ def write_report(
         run=run,
         summary=run.summary,
         lines=text.metric_lines(run.summary, metrics),
+        losses=list(text.loss_sentences(run.summary, metrics)),
         optimum_method=optimum_method,
         facts=text.network_facts(run.summary),
         scenario_text=tomli_w.dumps(run.settings),

@@ -55,4 +55,5 @@ class Summary(_Stored):
     stopped: bool = False  # Before its end, so that its metrics cover less than the reference.
     refused: dict[str, int] = {}  # By cause: what the gateway of a live run turned away.
     warnings: list[str] = []
+    notes: list[str] = []  # What was made of the inputs.
     tables: list[str] = []  # The files, so that a lost table is not taken for an empty one.

@@ -1,6 +1,6 @@
 """Numbers as people read them, the same in the terminal and in the report."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import isclose
 from typing import Literal, NamedTuple
 
@@ -9,6 +9,7 @@ from v2g_mqtt.results.summary import Metric, Summary
 _SLIGHT = "<0.1%"
 _ROUNDING_ERROR = 1e-11  # Sums that should be 0 leave this much.
 _NEGLIGIBLE = 1e-3  # A smaller gap is shown, and is neither better nor worse.
+_CLEAR_SHARE = 0.05  # Of the headline: a sweep's default tolerance.
 
 
 class MetricLine(NamedTuple):
@@ -19,6 +20,7 @@ class MetricLine(NamedTuple):
     reference: str
     gap: str
     verdict: Literal["better", "worse", ""]
+    optimum: str
 
 
 def number(value: float) -> str:
@@ -47,15 +49,49 @@ def metric_lines(summary: Summary, metrics: Mapping[str, Metric]) -> list[Metric
             gap = "n/a"
         elif value is not None and _differ(value, reference):
             gap = _gap(value, reference, metric.unit)
-            if metric.better and gap != _SLIGHT and abs(value - reference) >= _NEGLIGIBLE:
+            if metric.better and _is_clear(value, reference, name == next(iter(metrics))):
                 verdict = (
                     "better" if (value > reference) == (metric.better == "higher") else "worse"
                 )
         shown = "" if value is None else number(value)
-        lines.append(
-            MetricLine(name, metric.label, metric.unit, shown, number(reference), gap, verdict)
-        )
+        best = number(summary.optimum[name]) if name in summary.optimum else ""
+        figures = shown, number(reference), gap
+        lines.append(MetricLine(name, metric.label, metric.unit, *figures, verdict, best))
     return lines
+
+
+def losses(metric: Metric, optimum: float, reference: float, value: float) -> tuple[float, float]:
+    """What the algorithm loses with no network, and what the network loses on top of that."""
+    sign = -1 if metric.better == "lower" else 1
+    return sign * (optimum - reference), sign * (reference - value)
+
+
+def loss_sentences(summary: Summary, metrics: Mapping[str, Metric]) -> Iterator[str]:
+    for name, optimum in summary.optimum.items():
+        if name not in metrics or name not in summary.reference:
+            continue
+        metric, reference, value = metrics[name], summary.reference[name], summary.metrics.get(name)
+        algorithm, network = losses(metric, optimum, reference, value or 0.0)
+        unit = f" {metric.unit}".rstrip()
+        sentence = f"Against the optimum of {name}, the algorithm loses {number(algorithm)}{unit}"
+        if summary.stopped or value is None:
+            yield f"{sentence}."
+        elif _gap(value, reference, metric.unit) == _SLIGHT or not _differ(value, reference):
+            yield f"{sentence}, and the network next to nothing."
+        elif network > 0:
+            yield f"{sentence}, and the network {number(network)}{unit} more."
+        else:
+            yield (
+                f"{sentence}. This run wins {number(-network)}{unit} of that back, by chance or"
+                " because its network changed what the algorithm heard."
+            )
+
+
+def _is_clear(value: float, reference: float, is_headline: bool) -> bool:
+    """One seed cannot measure its own noise, so only a gap that chance hardly makes is coloured."""
+    if is_headline:
+        return abs(value - reference) > max(_CLEAR_SHARE * abs(reference), _NEGLIGIBLE)
+    return abs(value - reference) >= _NEGLIGIBLE and 0 in (value, reference)
 
 
 def _differ(value: float, reference: float) -> bool:

@@ -32,6 +32,7 @@ class Scheme(ABC, Generic[S]):
         self.scenario = scenario
         self.streams = Streams(scenario.seed)
         self.warnings: list[str] = []  # Sentences for the terminal and the report.
+        self.notes: list[str] = []  # Likewise, for what is no cause for alarm.
 
     @property
     @abstractmethod

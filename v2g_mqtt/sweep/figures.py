@@ -10,11 +10,13 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from v2g_mqtt.results import text
-from v2g_mqtt.results.panel import COLOURS, GREY, INK, RED, Panel, new_figure
+from v2g_mqtt.results.panel import COLOURS, INK, ORANGE, RED, Panel, new_figure
 from v2g_mqtt.results.report import plain
+from v2g_mqtt.sweep.axis_words import in_words
 from v2g_mqtt.sweep.manifest import Manifest, Value
 from v2g_mqtt.sweep.statistics import CONVERGED, is_numeric, label, metric_means, tested_values
 
@@ -22,6 +24,9 @@ _MOST_LINES = 6
 _MOST_TICKS = 8
 _MOST_LABELLED_CELLS = 64
 _LEAST_COLOUR_SPAN = 0.05  # Of the values' size.
+_NOISE_SPANS = 4  # Of an interval's width, so that a gap within it is hardly a change of shade.
+# Thin and dark, so that a reference shows where a run's line follows it.
+_ON_TOP: dict[str, Any] = {"color": INK, "linewidth": 1, "zorder": 3}
 
 
 def shown_metrics(runs: pl.DataFrame, manifest: Manifest) -> list[str]:
@@ -30,52 +35,85 @@ def shown_metrics(runs: pl.DataFrame, manifest: Manifest) -> list[str]:
     return sorted(names, key=lambda name: name != manifest.metric)
 
 
+def loss_panel(
+    runs: pl.DataFrame, manifest: Manifest, key: str, limits: Sequence[tuple[float, float]] = ()
+) -> Panel | None:
+    """The judged metric's paired loss. None if its reference is 0, which has no shares."""
+    lines = _Lines(runs, manifest, key)
+    means = lines.means(manifest.metric).drop_nulls("loss_share")
+    if means.is_empty():
+        return None
+    figure, (axes,) = new_figure(wide=len(manifest.varied) == 1)
+    percent = {"mean": 100 * pl.col("loss_share"), "high": 100 * pl.col("loss_share_high")}
+    lines.draw(axes, means.with_columns(**percent), with_references=False)
+    axes.axhline(0, linestyle="--", label="Reference", **_ON_TOP)
+    share = 100 * manifest.tolerance
+    axes.axhline(share, color=RED, linestyle=":", linewidth=1.3, label=f"Tolerance, {share:g}%")
+    for index, (low, high) in enumerate(limits):
+        axes.axvspan(low, high, color=ORANGE, alpha=0.3, label=None if index else "The limit")
+    axes.set_ylabel("Loss against the reference (%)")
+    caption = f"{manifest.metrics[manifest.metric].label}: each run against its seed's reference."
+    return lines.panel(f"Loss by {key}", caption, figure)
+
+
 def line_panels(runs: pl.DataFrame, manifest: Manifest, key: str) -> Iterator[Panel]:
-    runs = runs.filter(runs[key].is_not_null())
-    others = [other for other in manifest.varied if other != key]
-    averaged = bool(others) and runs.select(others).n_unique() > _MOST_LINES
-    for name in shown_metrics(runs, manifest):
-        means = metric_means(runs, manifest, [key] if averaged else manifest.varied, name)
-        figure, (axes,) = new_figure()
-        _draw_lines(axes, means, manifest, name, key, [] if averaged else others)
-        handles, labels = axes.get_legend_handles_labels()
-        columns = 3 if max(map(len, labels)) < 22 else 2
-        title = None if averaged else plain(", ".join(others), 70)
-        figure.legend(handles, labels, loc="outside upper left", ncols=columns, title=title)
-        caption = f"{manifest.metrics[name].label}."
-        if averaged:
-            caption += f" Averaged over {', '.join(others)}."
-        yield Panel(f"{name} by {key}", caption, figure)
+    lines = _Lines(runs, manifest, key)
+    for name in shown_metrics(lines.runs, manifest):
+        means, (figure, (axes,)) = lines.means(name), new_figure()
+        shared = means.group_by(key).agg(pl.col("reference").n_unique())["reference"].max() == 1
+        places = lines.draw(axes, means, with_references=not shared)
+        if means["reference"].count():
+            # Where each line has its own, this one is empty and only serves the legend.
+            common = means.unique(key).select(key, "reference").drop_nulls().rows() * shared
+            points = sorted((places[value], reference) for value, reference in common)
+            _draw_reference(axes, points, manifest, name)
+        axes.set_ylabel(_axis_label(manifest, name))
+        if name == CONVERGED:
+            axes.set_ylim(-0.05, 1.05)
+        yield lines.panel(f"{name} by {key}", f"{manifest.metrics[name].label}.", figure)
 
 
-def _draw_lines(
-    axes: Axes, means: pl.DataFrame, manifest: Manifest, name: str, key: str, others: Sequence[str]
-) -> None:
-    """A line for each combination of `others`, each with its intervals and its reference."""
-    values = tested_values(manifest, key)
-    numeric = is_numeric(values)
-    places = _lay_out(axes, values)
-    lines = means.partition_by(others) if others else [means]
-    shared = means.group_by(key).agg(pl.col("reference").n_unique())["reference"].max() == 1
-    for index, (line, colour) in enumerate(zip(lines, COLOURS, strict=False)):
-        line = line.with_columns(x=pl.Series([places[value] for value in line[key]])).sort("x")
-        x = line["x"].to_numpy() + (0 if numeric else 0.1 * (index - (len(lines) - 1) / 2))
-        legend = ", ".join(label(line[other][0]) for other in others) or "Mean, 95% interval"
-        width = (line["high"] - line["mean"]).fill_null(0)
-        axes.errorbar(x, line["mean"], width, fmt="none", color=colour, capsize=3, elinewidth=1)
-        style = "o-" if numeric else "o"
-        # The space keeps a label that starts with an underscore in the legend.
-        axes.plot(x, line["mean"], style, color=colour, markersize=4, label=f" {plain(legend)}")
-        if not shared:
-            axes.plot(x, line["reference"], "_--" if numeric else "_", color=colour, linewidth=1)
-    if means["reference"].count():
-        # Where each line has its own, this one is empty and only serves the legend.
-        common = means.unique(key).select(key, "reference").drop_nulls().rows() if shared else []
-        points = sorted((places[value], reference) for value, reference in common)
-        _draw_reference(axes, points, manifest, name)
-    axes.set(xlabel=plain(key, 70), ylabel=_axis_label(manifest, name))
-    if name == CONVERGED:
-        axes.set_ylim(-0.05, 1.05)
+class _Lines:
+    """Against one setting, a line for each combination of the others, unless those are many."""
+
+    def __init__(self, runs: pl.DataFrame, manifest: Manifest, key: str) -> None:
+        self.runs = runs.filter(runs[key].is_not_null())
+        self._manifest = manifest
+        self._key = key
+        others = [other for other in manifest.varied if other != key]
+        many = bool(others) and self.runs.select(others).n_unique() > _MOST_LINES
+        self._apart, self._averaged = ([], others) if many else (others, [])
+
+    def means(self, name: str) -> pl.DataFrame:
+        return metric_means(self.runs, self._manifest, [self._key, *self._apart], name)
+
+    def draw(self, axes: Axes, means: pl.DataFrame, with_references: bool) -> dict[Value, float]:
+        """Returns each value's place on the x axis."""
+        key, values = self._key, tested_values(self._manifest, self._key)
+        numeric, places = is_numeric(values), _lay_out(axes, values)
+        lines = means.partition_by(self._apart) if self._apart else [means]
+        for index, (line, colour) in enumerate(zip(lines, COLOURS, strict=False)):
+            line = line.with_columns(x=pl.Series([places[value] for value in line[key]])).sort("x")
+            x = line["x"].to_numpy() + (0 if numeric else 0.1 * (index - (len(lines) - 1) / 2))
+            legend = ", ".join(label(line[one][0]) for one in self._apart) or "Mean, 95% interval"
+            width = (line["high"] - line["mean"]).fill_null(0)
+            axes.errorbar(x, line["mean"], width, fmt="none", color=colour, capsize=3, elinewidth=1)
+            style = "o-" if numeric else "o"
+            # The space keeps a label that starts with an underscore in the legend.
+            axes.plot(x, line["mean"], style, color=colour, markersize=4, label=f" {plain(legend)}")
+            if with_references:
+                axes.plot(x, line["reference"], "_--" if numeric else "_", **_ON_TOP)
+        axes.set_xlabel(plain(in_words(key), 70))
+        return places
+
+    def panel(self, title: str, caption: str, figure: Figure) -> Panel:
+        handles, labels = figure.axes[0].get_legend_handles_labels()
+        columns = (3 if max(map(len, labels)) < 22 else 2) * (2 if figure.get_figwidth() > 8 else 1)
+        heading = plain(", ".join(map(in_words, self._apart)), 70)
+        figure.legend(handles, labels, loc="outside upper left", ncols=columns, title=heading)
+        if self._averaged:
+            caption += f" Averaged over {', '.join(self._averaged)}."
+        return Panel(title, caption, figure)
 
 
 def _draw_reference(
@@ -83,7 +121,7 @@ def _draw_reference(
 ) -> None:
     x, reference = np.reshape(points, (-1, 2)).T
     marker = "_" if len(x) == 1 else ""
-    axes.plot(x, reference, "--", color=GREY, marker=marker, label="Reference", zorder=1.9)
+    axes.plot(x, reference, "--", marker=marker, label="Reference", **_ON_TOP)
     better = manifest.metrics[name].better
     if name == manifest.metric and better and len(x) > 1:
         allowed = manifest.tolerance * np.abs(reference) * (1 if better == "lower" else -1)
@@ -155,7 +193,8 @@ def _draw_heat(
         grid[rows.index(y), columns.index(x)] = mean
     colours = "viridis_r" if manifest.metrics[name].better == "lower" else "viridis"
     image = axes.imshow(grid, colours, origin="lower", aspect="auto", interpolation="none")
-    image.set_clim(colour_range(grid))
+    noise = means.select((pl.col("high") - pl.col("low")).median()).item()
+    image.set_clim(colour_range(grid, noise or 0.0))
     axes.figure.colorbar(image, label=_axis_label(manifest, name))
     if grid.size <= _MOST_LABELLED_CELLS and len(columns) <= _MOST_TICKS:
         shades = image.to_rgba(grid)
@@ -165,12 +204,13 @@ def _draw_heat(
             axes.text(column, row, cell, color=ink, ha="center", va="center", fontsize=9)
     _name_ticks(axes.xaxis, columns)
     _name_ticks(axes.yaxis, rows)
-    axes.set(xlabel=plain(across, 60), ylabel=plain(up, 40))
+    axes.set(xlabel=plain(in_words(across), 60), ylabel=plain(in_words(up), 40))
     axes.grid(False)
 
 
-def colour_range(grid: NDArray[np.float64]) -> tuple[float, float]:
-    """Never so narrow that a trifle looks like a collapse."""
+def colour_range(grid: NDArray[np.float64], noise: float = 0.0) -> tuple[float, float]:
+    """Never so narrow that a trifle, or the seeds' `noise`, looks like a collapse."""
     low, high = float(np.nanmin(grid)), float(np.nanmax(grid))
-    lacking = max(0.0, _LEAST_COLOUR_SPAN * max(abs(low), abs(high)) - (high - low))
+    least = max(_LEAST_COLOUR_SPAN * max(abs(low), abs(high)), _NOISE_SPANS * noise)
+    lacking = max(0.0, least - (high - low))
     return low - lacking / 2, high + lacking / 2

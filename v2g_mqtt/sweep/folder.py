@@ -4,10 +4,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from v2g_mqtt.emulation.loading import flatten
 from v2g_mqtt.errors import InputError
@@ -16,6 +17,8 @@ from v2g_mqtt.sweep.job import file_hash, stored_at
 from v2g_mqtt.sweep.manifest import Manifest, by_content
 
 MANIFEST_FILE = "sweep.json"
+SEARCH_FILE = "search.json"  # A search's manifest, whose cases are its two ends.
+LIMIT_FILE = "limit.json"
 RUNS_FOLDER = "runs"
 FIGURES_FOLDER = "figures"
 TABLES = ("runs", "means", "limits", "timings")
@@ -23,20 +26,26 @@ TABLES = ("runs", "means", "limits", "timings")
 _WORK_FOLDER = ".sweep-work"
 _OUR_NAMES = (
     *(SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, RUNS_FOLDER, FIGURES_FOLDER),
+    *(MANIFEST_FILE, SEARCH_FILE, LIMIT_FILE),
     *(f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")),
 )
 
-
-def is_sweep(folder: Path) -> bool:
-    return (folder / MANIFEST_FILE).is_file()
+Stored = TypeVar("Stored", bound=BaseModel)
 
 
-def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST_FILE
-    if not is_sweep(folder):
-        raise InputError(f"{folder} is not a sweep's folder: it has no {MANIFEST_FILE}")
+def is_sweep(folder: Path, file: str = MANIFEST_FILE) -> bool:
+    return (folder / file).is_file()
+
+
+def read_manifest(folder: Path, file: str = MANIFEST_FILE) -> Manifest:
+    if not is_sweep(folder, file):
+        raise InputError(f"{folder} is not a {Path(file).stem}'s folder: it has no {file}")
+    return read_json(folder / file, Manifest)
+
+
+def read_json(path: Path, kind: type[Stored]) -> Stored:
     try:
-        return Manifest.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
+        return kind.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         first = error.errors()[0]
         if first["loc"] == ("format",):
@@ -80,7 +89,7 @@ class Workplace:
     """A folder that this process holds, to add runs to."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
         self.store = folder / _WORK_FOLDER
 
     def keep_inputs(self, files: dict[str, str]) -> None:
@@ -97,26 +106,26 @@ class Workplace:
 
     def record(self, name: str, scratch: Path, cause: str | None) -> None:
         if cause is None:
-            shutil.rmtree(run_folder(self._folder, name), ignore_errors=True)  # A damaged one.
-            scratch.rename(run_folder(self._folder, name))
-            _failure_file(self._folder, name).unlink(missing_ok=True)
+            shutil.rmtree(run_folder(self.folder, name), ignore_errors=True)  # A damaged one.
+            scratch.rename(run_folder(self.folder, name))
+            _failure_file(self.folder, name).unlink(missing_ok=True)
         else:
             shutil.rmtree(scratch, ignore_errors=True)
             printable = cause.encode(errors="replace").decode()[:2000]
-            write_atomically(_failure_file(self._folder, name), printable + "\n")
+            write_atomically(_failure_file(self.folder, name), printable + "\n")
 
 
 @contextmanager
-def claim(folder: Path, manifest: Manifest) -> Iterator[Workplace]:
+def claim(folder: Path, manifest: Manifest, file: str = MANIFEST_FILE) -> Iterator[Workplace]:
     """Take a new folder, or one that holds the same sweep, perhaps with fewer seeds."""
-    _require_fit(folder, manifest)  # First, so that a refused folder gets no lock file.
+    _require_fit(folder, manifest, file)  # First, so that a refused folder gets no lock.
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
     with locked(folder):
-        _require_fit(folder, manifest)
-        write_atomically(folder / MANIFEST_FILE, manifest.model_dump_json(indent=1) + "\n")
+        _require_fit(folder, manifest, file)
+        write_atomically(folder / file, manifest.model_dump_json(indent=1) + "\n")
         workplace = Workplace(folder)
         shutil.rmtree(workplace.store, ignore_errors=True)
         for part in (workplace.store, folder / RUNS_FOLDER):
@@ -127,14 +136,14 @@ def claim(folder: Path, manifest: Manifest) -> Iterator[Workplace]:
             shutil.rmtree(workplace.store, ignore_errors=True)
 
 
-def misfit(folder: Path, manifest: Manifest) -> str | None:
+def misfit(folder: Path, manifest: Manifest, file: str) -> str | None:
     """Why the folder cannot take this sweep. No finished run may drop out of its tables."""
-    if not is_sweep(folder):
+    if not is_sweep(folder, file):
         taken = [name for name in _OUR_NAMES if (folder / name).exists()]
         return f"already holds results ({taken[0]})" if taken else None
-    there, asked = read_manifest(folder), set(manifest.seeds)
+    there, asked = read_manifest(folder, file), set(manifest.seeds)
     if there.fingerprint != manifest.fingerprint:
-        return f"holds a different sweep: {next(_differences(there, manifest))}"
+        return f"holds a different {Path(file).stem}: {next(_differences(there, manifest))}"
     for name, _, seed in there.runs():
         if seed not in asked and is_done(folder, name):
             return (
@@ -144,8 +153,8 @@ def misfit(folder: Path, manifest: Manifest) -> str | None:
     return None
 
 
-def _require_fit(folder: Path, manifest: Manifest) -> None:
-    if cause := misfit(folder, manifest):
+def _require_fit(folder: Path, manifest: Manifest, file: str) -> None:
+    if cause := misfit(folder, manifest, file):
         raise InputError(f"{folder} {cause}; choose another folder")
 
 

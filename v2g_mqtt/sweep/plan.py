@@ -148,7 +148,7 @@ def build_case(study: Study, changes: Mapping[str, Any], finder: Finder) -> Scen
     if not study.grow:
         return scenario
     leader = next(iter(study.options.vary), "a varied setting")
-    settings = dict(flatten(scenario.model_dump())) | {leader: changes.get(leader)}
+    settings: dict[str, Any] = dict(flatten(scenario.model_dump())) | {leader: changes.get(leader)}
     for key in (leader, *study.grow):
         if type(settings.get(key)) not in (int, float):
             raise InputError(f"the study's [grow] needs {key} to be a setting that is a number")

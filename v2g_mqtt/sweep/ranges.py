@@ -29,7 +29,7 @@ def expand(text: str) -> list[Number] | None:
         return None
     first, last = Decimal(found[1]), Decimal(found[2])  # So that 0.1 three times is 0.3.
     span, direction = abs(last - first), -1 if last < first else 1
-    step = abs(Decimal(found[4])) if found[4] else _default_step(first, span)
+    step = abs(Decimal(found[4])) if found[4] else _default_step(span)
     if found[3]:
         if step <= 1 or min(first, last) <= 0:
             raise InputError(f"{text}: a factor must be above 1, and both ends above 0")
@@ -44,14 +44,10 @@ def expand(text: str) -> list[Number] | None:
     return [_plain(value) for value in takewhile(lambda one: abs(one - first) <= span, values)]
 
 
-def _default_step(first: Decimal, span: Decimal) -> Decimal:
-    """Each whole number if those are few, and otherwise a tenth of the way."""
-    whole = first == first.to_integral() and span == span.to_integral()
-    return (
-        Decimal(1)
-        if whole and span != 1 and span <= _MOST_WHOLE_STEPS
-        else span / _STEPS or Decimal(1)
-    )
+def _default_step(span: Decimal) -> Decimal:
+    """Each whole number, if the ends are whole and near each other. Else a tenth of the way."""
+    whole = span.same_quantum(1)  # Neither end was written with a point.
+    return Decimal(1) if not span or (whole and span <= _MOST_WHOLE_STEPS) else span / _STEPS
 
 
 def _plain(value: Decimal) -> Number:

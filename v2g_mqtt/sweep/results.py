@@ -1,6 +1,6 @@
 """A sweep's tables, gathered from its runs' summaries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -11,8 +11,8 @@ import polars as pl
 from v2g_mqtt.results.folder import Run
 from v2g_mqtt.sweep import statistics
 from v2g_mqtt.sweep.folder import failure, is_done, read_manifest, run_folder
-from v2g_mqtt.sweep.manifest import Value
-from v2g_mqtt.sweep.statistics import REFERENCE
+from v2g_mqtt.sweep.manifest import Manifest, Value
+from v2g_mqtt.sweep.statistics import OPTIMUM, REFERENCE
 
 _COUNTS = ("published", "delivered", "late", "malformed", "dropped", "disconnects")
 _DELAYS = ("mean", "p50", "p95", "p99")
@@ -25,7 +25,7 @@ class SweepResults:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._manifest = read_manifest(folder)
-        self._table = self._gather()
+        self._runs, self._timings = gather_runs(folder, self._manifest, self._manifest.runs())
 
     def __repr__(self) -> str:
         return f"SweepResults({str(self.folder)!r})"
@@ -33,12 +33,12 @@ class SweepResults:
     @property
     def runs(self) -> pl.DataFrame:
         """A row for each run that has finished or failed. It is the same wherever they ran."""
-        return self._table.drop(pl.selectors.by_name(self._measured()))
+        return self._runs
 
     @property
     def timings(self) -> pl.DataFrame:
         """What the wall clock measured, which differs each time."""
-        return self._table.select(pl.selectors.by_name("run", *self._measured()))
+        return self._timings
 
     @cached_property
     def means(self) -> pl.DataFrame:
@@ -53,51 +53,59 @@ class SweepResults:
     @property
     def failures(self) -> dict[str, str]:
         """Each failed run's cause, by its name."""
-        return dict(self._table.select("run", "error").drop_nulls().iter_rows())
+        return dict(self._runs.select("run", "error").drop_nulls().iter_rows())
 
-    def _measured(self) -> list[str]:
-        metrics = self._manifest.metrics
-        names = [name for name, metric in metrics.items() if not metric.repeats]
-        return ["run.wall_s", *names, *(REFERENCE + name for name in names)]
 
-    def _gather(self) -> pl.DataFrame:
-        manifest = self._manifest
-        columns = zip(manifest.varied, zip(*manifest.cases, strict=True), strict=True)
-        schema: dict[str, type[pl.DataType]] = {
-            "run": pl.String,
-            **{key: _column_type(values) for key, values in columns},
-            "seed": pl.Int64,
-            "digest": pl.String,
-            **dict.fromkeys(manifest.metrics, pl.Float64),
-            **{REFERENCE + name: pl.Float64 for name in manifest.metrics},
-            **{f"bus.{name}": pl.Int64 for name in _COUNTS},
-            **{f"bus.delay_{name}_ms": pl.Float64 for name in _DELAYS},
-            "run.wall_s": pl.Float64,
-            "warnings": pl.String,
-            "error": pl.String,
-        }
-        rows, batches = self._rows(), [pl.DataFrame(schema=schema)]
-        while batch := list(islice(rows, _ROWS_PER_BATCH)):
-            batches.append(pl.DataFrame(batch, schema))
-        return pl.concat(batches, rechunk=True)
+def gather_runs(
+    folder: Path, manifest: Manifest, runs: Iterable[tuple[str, Sequence[Value], int]]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The table of these runs (names, values and seeds), and that of their timings."""
+    columns = zip(manifest.varied, zip(*manifest.cases, strict=True), strict=True)
+    schema: dict[str, type[pl.DataType]] = {
+        "run": pl.String,
+        **{key: _column_type(values) for key, values in columns},
+        "seed": pl.Int64,
+        "digest": pl.String,
+        **dict.fromkeys(manifest.metrics, pl.Float64),
+        **{REFERENCE + name: pl.Float64 for name in manifest.metrics},
+        **{f"bus.{name}": pl.Int64 for name in _COUNTS},
+        **{f"bus.delay_{name}_ms": pl.Float64 for name in _DELAYS},
+        "run.wall_s": pl.Float64,
+        "warnings": pl.String,
+        "error": pl.String,
+        **{OPTIMUM + name: pl.Float64 for name in manifest.metrics},
+    }
+    rows, batches = _rows(folder, manifest, runs), [pl.DataFrame(schema=schema)]
+    while batch := list(islice(rows, _ROWS_PER_BATCH)):
+        batches.append(pl.DataFrame(batch, schema))
+    table = pl.concat(batches, rechunk=True)
+    unbounded = [OPTIMUM + name for name in manifest.metrics if not table[OPTIMUM + name].count()]
+    names = [name for name, metric in manifest.metrics.items() if not metric.repeats]
+    timed = ["run.wall_s", *names, *(REFERENCE + name for name in names)]
+    by_name = pl.selectors.by_name
+    return table.drop(by_name(*timed, *unbounded)), table.select(by_name("run", *timed))
 
-    def _rows(self) -> Iterator[dict[str, Any]]:
-        for name, case, seed in self._manifest.runs():
-            row = {"run": name, "seed": seed} | dict(zip(self._manifest.varied, case, strict=True))
-            if is_done(self.folder, name):
-                summary = Run.open(run_folder(self.folder, name)).summary
-                network = summary.network
-                yield row | {
-                    "digest": summary.digest,
-                    **summary.metrics,
-                    **{REFERENCE + key: value for key, value in summary.reference.items()},
-                    **{f"bus.{key}": getattr(network, key) for key in _COUNTS},
-                    **{f"bus.delay_{key}_ms": getattr(network.delay_ms, key) for key in _DELAYS},
-                    "run.wall_s": summary.wall_s,
-                    "warnings": " ".join(summary.warnings) or None,
-                }
-            elif (cause := failure(self.folder, name)) is not None:
-                yield row | {"error": cause}
+
+def _rows(
+    folder: Path, manifest: Manifest, runs: Iterable[tuple[str, Sequence[Value], int]]
+) -> Iterator[dict[str, Any]]:
+    for name, case, seed in runs:
+        row = {"run": name, "seed": seed} | dict(zip(manifest.varied, case, strict=True))
+        if is_done(folder, name):
+            summary = Run.open(run_folder(folder, name)).summary
+            network = summary.network
+            yield row | {
+                "digest": summary.digest,
+                **summary.metrics,
+                **{REFERENCE + key: value for key, value in summary.reference.items()},
+                **{OPTIMUM + key: value for key, value in summary.optimum.items()},
+                **{f"bus.{key}": getattr(network, key) for key in _COUNTS},
+                **{f"bus.delay_{key}_ms": getattr(network.delay_ms, key) for key in _DELAYS},
+                "run.wall_s": summary.wall_s,
+                "warnings": " ".join(summary.warnings) or None,
+            }
+        elif (cause := failure(folder, name)) is not None:
+            yield row | {"error": cause}
 
 
 def _column_type(values: tuple[Value, ...]) -> type[pl.DataType]:

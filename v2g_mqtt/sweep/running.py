@@ -1,17 +1,18 @@
 """From a study to a finished folder."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import ExitStack, closing
+from functools import cached_property
 from importlib.util import find_spec
-from itertools import count, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.sweep.crew import Crew, Workers, usable_cores
-from v2g_mqtt.sweep.folder import Workplace, claim, is_done, misfit
+from v2g_mqtt.sweep.folder import MANIFEST_FILE, Workplace, claim, is_done, misfit
 from v2g_mqtt.sweep.job import Job
 from v2g_mqtt.sweep.manifest import Manifest
 from v2g_mqtt.sweep.plan import make_plan
@@ -37,24 +38,19 @@ def run_study(
     progress: Callable[[Status], None] = lambda _: None,
 ) -> SweepResults:
     """Play the runs that the folder lacks, and write its tables and its report."""
-    _check_workers(workers, scheduler)
+    check_workers(workers, scheduler)
     with make_plan(study) as plan:
         manifest = plan.manifest
-        folder = out or _default_folder(manifest)
+        folder = out or default_folder(manifest, "sweep", MANIFEST_FILE)
         with claim(folder, manifest) as workplace:
             kept = sum(is_done(folder, name) for name, _, _ in manifest.runs())
-            status = Status(folder, manifest.size, kept, ended=0, slots=0)
-            progress(status)
-            if kept < manifest.size:
-                workplace.keep_inputs(manifest.files)
-                jobs = (job for job in plan.jobs() if not is_done(folder, job.name))
-                hired = _hire(workers, scheduler, workplace.store, manifest)
-                _play_all(
-                    jobs,
-                    hired,
-                    workplace,
-                    lambda ended, slots: progress(status._replace(ended=ended, slots=slots)),
-                )
+
+            def tell(ended: int, slots: int) -> None:
+                progress(Status(folder, manifest.size, kept, ended, slots))
+
+            tell(0, 0)
+            with Players(workplace, manifest, workers, scheduler) as players:
+                players.play(plan.jobs(), tell)
             return report_sweep(folder)
 
 
@@ -67,7 +63,7 @@ def report_sweep(folder: Path) -> SweepResults:
     return results
 
 
-def _check_workers(workers: int | None, scheduler: str | None) -> None:
+def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise InputError("choose workers or a scheduler, not both")
     if workers is not None and not 1 <= workers <= MAX_SLOTS:
@@ -78,39 +74,38 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
         raise InputError("a scheduler needs Dask: pip install 'v2g-mqtt[cluster]'")
 
 
-def _default_folder(manifest: Manifest) -> Path:
-    """Named after the sweep, so that the same command resumes it. Fewer seeds get the next name."""
-    stem = re.sub(r"[^\w-]", "_", manifest.name[:50]) + f"-sweep-{manifest.fingerprint[:8]}"
+def default_folder(manifest: Manifest, kind: str, file: str) -> Path:
+    """Named after the work, so that the same command resumes it. Fewer seeds get the next name."""
+    stem = re.sub(r"[^\w-]", "_", manifest.name[:50]) + f"-{kind}-{manifest.fingerprint[:8]}"
     folders = (Path("runs", f"{stem}-{number}" if number > 1 else stem) for number in count(1))
-    return next(folder for folder in folders if not misfit(folder, manifest))
+    return next(folder for folder in folders if not misfit(folder, manifest, file))
 
 
-def _hire(workers: int | None, scheduler: str | None, store: Path, manifest: Manifest) -> Workers:
-    if scheduler is None:
-        return Crew(store, workers or min(usable_cores(), MAX_SLOTS))
-    from v2g_mqtt.sweep.cluster import Cluster
+class Players(ExitStack):
+    """Plays the jobs that a folder lacks. It starts or calls no worker until there is one."""
 
-    return Cluster(scheduler, store, manifest.files)
+    def __init__(
+        self, workplace: Workplace, manifest: Manifest, workers: int | None, scheduler: str | None
+    ) -> None:
+        super().__init__()
+        self._workplace = workplace
+        self._files = manifest.files
+        self._size = workers or min(usable_cores(), MAX_SLOTS)
+        self._scheduler = scheduler
+        self._threads = self.enter_context(ThreadPoolExecutor(MAX_SLOTS))
 
-
-def _play_all(
-    jobs: Iterator[Job], workers: Workers, workplace: Workplace, tell: Callable[[int, int], None]
-) -> None:
-    """Only the jobs that are under way are in memory."""
-
-    def play(job: Job) -> None:
-        scratch = workplace.scratch()
-        workplace.record(job.name, scratch, workers.play(job, scratch))
-
-    under_way: set[Future[None]] = set()
-    ended = 0
-    # The workers close first, which frees the threads that wait for them.
-    with ThreadPoolExecutor(MAX_SLOTS) as threads, closing(workers):
+    def play(self, jobs: Iterable[Job], tell: Callable[[int, int], None]) -> None:
+        """`tell` gets the jobs ended and the slots. Only those under way are in memory."""
+        lacking = (job for job in jobs if not is_done(self._workplace.folder, job.name))
+        if (first := next(lacking, None)) is None:
+            return
+        waiting, ended = chain([first], lacking), 0
+        under_way: set[Future[None]] = set()
         while True:
-            slots = min(workers.slots(), MAX_SLOTS)
+            slots = min(self._workers.slots(), MAX_SLOTS)
             # One even with no worker, since a cluster may grow only when it sees work.
             room = max(max(slots, 1) - len(under_way), 0)
-            under_way |= {threads.submit(play, job) for job in islice(jobs, room)}
+            under_way |= {self._threads.submit(self._play, job) for job in islice(waiting, room)}
             tell(ended, slots)
             if not under_way:
                 return
@@ -118,3 +113,18 @@ def _play_all(
             for future in done:
                 future.result()
             ended += len(done)
+
+    @cached_property
+    def _workers(self) -> Workers:
+        """They close first, which frees the threads that wait for them."""
+        self._workplace.keep_inputs(self._files)
+        if self._scheduler is None:
+            return self.enter_context(closing(Crew(self._workplace.store, self._size)))
+        from v2g_mqtt.sweep.cluster import Cluster
+
+        cluster = Cluster(self._scheduler, self._workplace.store, self._files)
+        return self.enter_context(closing(cluster))
+
+    def _play(self, job: Job) -> None:
+        scratch = self._workplace.scratch()
+        self._workplace.record(job.name, scratch, self._workers.play(job, scratch))

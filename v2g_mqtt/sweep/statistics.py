@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 import polars as pl
 
+from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.sweep.manifest import Manifest, Value
 
 REFERENCE = "reference."
+OPTIMUM = "optimum."
 CONVERGED = "converged"
 SHARES = ("loss_share", "loss_share_low", "loss_share_high")
 
-_NOISE = 1e-9  # A smaller loss is rounding, and not a loss even at a tolerance of 0.
+ROUNDING = 1e-9  # A smaller loss is rounding, and not a loss even at a tolerance of 0.
 
 
 def means(runs: pl.DataFrame, manifest: Manifest, keys: Sequence[str]) -> pl.DataFrame:
@@ -29,9 +32,10 @@ def metric_means(
     """
     aliases = {f"key {index}": key for index, key in enumerate(keys)}  # A key may be any word.
     columns = {alias: runs[key] for alias, key in aliases.items()}
+    optimum = runs[OPTIMUM + name] if OPTIMUM + name in runs.columns else pl.lit(None, pl.Float64)
     pairs = pl.DataFrame(
         columns | {"seed": runs["seed"], "value": runs[name], "reference": runs[REFERENCE + name]}
-    )
+    ).with_columns(optimum=optimum)
     value, reference = pl.col("value"), pl.col("reference")
     better = manifest.metrics[name].better
     # Each run against its own reference, which takes the seed's luck out of the loss.
@@ -46,6 +50,7 @@ def metric_means(
             mean=value.mean(),
             spread=value.std(),
             reference=reference.mean(),
+            optimum=pl.mean("optimum"),
             loss=loss.mean() if better else loss.mean().abs(),
             # That of a ratio of means, by the delta method.
             loss_spread=(loss - reference * loss.mean() / reference.mean()).std(),
@@ -66,7 +71,19 @@ def metric_means(
         loss_share=pl.col("loss") / size,
         loss_share_low=(pl.col("loss") - loss_width) / size,
         loss_share_high=(pl.col("loss") + loss_width) / size,
+        optimum="optimum",
     )
+
+
+def excesses(pairs: Sequence[tuple[float, float]], metric: Metric, tolerance: float) -> list[float]:
+    """For each run's value and reference: its loss less the tolerance, in shares of the reference.
+
+    Their mean is above 0 exactly when `loss_share` is above the tolerance.
+    """
+    gap, size = fmean(value - own for value, own in pairs), fmean(own for _, own in pairs)
+    lower_is_better = metric.better == "lower" if metric.better else gap > 0
+    sign, allowed = 1 if lower_is_better else -1, tolerance if size > 0 else -tolerance
+    return [(sign * (value - own) - allowed * own) / (abs(size) or 1) for value, own in pairs]
 
 
 def _t_over_root_n(counts: pl.Series) -> pl.Series:
@@ -99,6 +116,7 @@ def label(value: Value) -> str:
     return "n/a" if value is None else str(value)
 
 
+_TROUBLES = ("in_doubt_at", "loses_at", "stops_converging_at", "runs_fail_at")
 _LIMITS = pl.Schema(
     {
         "setting": pl.String(),
@@ -110,6 +128,7 @@ _LIMITS = pl.Schema(
         "loss_share_high": pl.Float64(),
         "stops_converging_at": pl.String(),
         "runs_fail_at": pl.String(),
+        "in_doubt_at": pl.String(),
     }
 )
 
@@ -117,8 +136,8 @@ _LIMITS = pl.Schema(
 def limits(runs: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
     """A row for each varied setting, and each combination of the other ones."""
     keys = manifest.varied
-    judged = metric_means(runs, manifest, keys, manifest.metric).iter_rows(named=True)
-    by_case = {tuple(row[key] for key in keys): row for row in judged}
+    judged = metric_means(runs, manifest, keys, manifest.metric).drop_nulls("loss")
+    by_case = {tuple(row[key] for key in keys): row for row in judged.iter_rows(named=True)}
     failed = set(runs.filter(pl.col("error").is_not_null()).select(keys).iter_rows())
     unconverged = set()
     if CONVERGED in runs.columns:
@@ -132,13 +151,13 @@ def limits(runs: pl.DataFrame, manifest: Manifest) -> pl.DataFrame:
             mean = by_case.get(case)
             if mean and "loses_at" not in row and _exceeds(mean, manifest.tolerance):
                 row |= {"loses_at": label(value)} | {name: mean[name] for name in SHARES}
+            if mean and "loses_at" not in row and not _is_within(mean, manifest.tolerance):
+                row.setdefault("in_doubt_at", label(value))
             if case in unconverged:
                 row.setdefault("stops_converging_at", label(value))
             if case in failed:
                 row.setdefault("runs_fail_at", label(value))
-            judgeable = mean is not None and mean["loss"] is not None
-            troubles = row.keys() & {"loses_at", "stops_converging_at", "runs_fail_at"}
-            if holding := holding and judgeable and not troubles:
+            if holding := holding and mean is not None and row.keys().isdisjoint(_TROUBLES):
                 row["holds_to"] = label(value)
         rows.append(row)
     return pl.DataFrame(rows, _LIMITS)
@@ -161,7 +180,14 @@ def _lines(manifest: Manifest) -> Iterator[tuple[str, str | None, Line]]:
                 yield key, others_text or None, sorted(line, key=lambda step: order[step[0]])
 
 
-def _exceeds(mean: dict[str, Any], tolerance: float) -> bool:
-    if mean["loss"] is None:
+def _is_within(mean: dict[str, Any], tolerance: float) -> bool:
+    """Whether the loss's whole interval is. One seed has none, and so shows nothing."""
+    if mean["high"] is None:
         return False
-    return bool(mean["loss"] > (tolerance + _NOISE) * abs(mean["reference"]) + _NOISE)
+    if mean["loss_share_high"] is None:  # The reference is 0, so that no loss at all is allowed.
+        return bool(mean["loss"] + mean["high"] - mean["mean"] <= ROUNDING)
+    return bool(mean["loss_share_high"] <= tolerance + ROUNDING)
+
+
+def _exceeds(mean: dict[str, Any], tolerance: float) -> bool:
+    return bool(mean["loss"] > (tolerance + ROUNDING) * abs(mean["reference"]) + ROUNDING)

@@ -38,11 +38,13 @@ def _from_text(share: object) -> object:
         raise ValueError("it should be a share, such as 5% or 0.05") from None
 
 
+Share = Annotated[float, BeforeValidator(_from_text)]  # Also as text, such as "5%".
+
+
 class Options(Settings):
     seeds: Annotated[int, Field(ge=1)] | None = None
     metric: str | None = None  # Judged in place of the scheme's headline.
-    # The share of it that may be lost.
-    tolerance: Annotated[float, Field(ge=0, le=1e6), BeforeValidator(_from_text)] = 0.05
+    tolerance: Annotated[Share, Field(ge=0, le=1e6)] = 0.05  # The share of it that may be lost.
     set: dict[str, Any] = Field({})
     vary: dict[str, Any] = Field({})
 
@@ -66,8 +68,7 @@ class Study:
 
 def read_study(source: str | Path | Scenario, flags: Mapping[str, Any]) -> Study:
     """`source` is a scenario or a study. `flags` holds `Options`, which win over a study's."""
-    given = {key: value for key, value in flags.items() if value is not None}
-    options = _checked(Options, given, "")
+    options = checked(Options, flags)
     if both := options.set.keys() & options.vary.keys():
         raise InputError(f"{min(both)} is both set and varied")
     typed = dict.fromkeys(paths_in([options.set, options.vary]), Path())
@@ -75,7 +76,7 @@ def read_study(source: str | Path | Scenario, flags: Mapping[str, Any]) -> Study
         path = find_scenario(source)
         tables = read_tables(path)
         if is_study(tables):
-            return _from_file(path, _checked(_StudyFile, tables, f"{source}: "), options, typed)
+            return _from_file(path, checked(_StudyFile, tables, f"{source}: "), options, typed)
     return Study(read_draft(source), options, typed)
 
 
@@ -103,7 +104,9 @@ def _split(text: str) -> list[str]:
     return [*values, text[start:].strip()]
 
 
-def _checked(kind: type[Options], tables: dict[str, Any], place: str) -> Any:
+def checked(kind: type[Settings], given: Mapping[str, Any], place: str = "") -> Any:
+    """What is None was not given."""
+    tables = {key: value for key, value in given.items() if value is not None}
     try:
         return kind.model_validate(tables)
     except ValidationError as error:

@@ -5,7 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from v2g_mqtt.results.text import number
+from v2g_mqtt.results.text import losses, number
+from v2g_mqtt.sweep.limit_results import LimitResults
 from v2g_mqtt.sweep.manifest import Manifest
 from v2g_mqtt.sweep.statistics import CONVERGED, SHARES, is_numeric, label, tested_values
 
@@ -25,9 +26,13 @@ def _finding(row: dict[str, Any], manifest: Manifest) -> str:
     parts = []
     if row["holds_to"] is not None and is_numeric(tested_values(manifest, row["setting"])):
         parts.append(f"holds up to {row['holds_to']}")
+    doubt = f"more seeds are needed to tell whether it holds at {row['in_doubt_at']}"
     if row["loses_at"] is not None:
+        parts += [doubt] * (row["in_doubt_at"] is not None)
         size = f" ({_loss(row, manifest.tolerance)})" if row["loss_share"] is not None else ""
         parts.append(f"first loses over {share} of {manifest.metric} at {row['loses_at']}{size}")
+    elif row["in_doubt_at"] is not None:
+        parts += [f"no tested value loses over {share} of {manifest.metric} on average", doubt]
     elif row["holds_to"] is not None:
         parts.append(f"no tested value loses over {share} of {manifest.metric}")
     if row["stops_converging_at"] is not None:
@@ -60,6 +65,13 @@ def headline_table(means: pl.DataFrame, manifest: Manifest, most: int) -> list[l
     return table
 
 
+def tried_table(results: LimitResults, most: int) -> list[list[str]]:
+    """A search's values, with their seeds and verdicts."""
+    notes = [["seeds", "verdict"], *([str(one.seeds), one.verdict] for one in results.limit.tried)]
+    table = headline_table(results.means, results.manifest, most)
+    return [row + note for row, note in zip(table, notes, strict=False)]
+
+
 def _figures(row: dict[str, Any]) -> Iterator[str]:
     mean, loss, high = row["mean"], row["loss_share"], row["loss_share_high"]
     yield number(mean) + ("" if row["high"] is None else f" ± {number(row['high'] - mean)}")
@@ -68,13 +80,45 @@ def _figures(row: dict[str, Any]) -> Iterator[str]:
     yield "" if loss is None else f"{loss:z.1%}{width}".replace("-", "−")
 
 
+def shares_table(means: pl.DataFrame, manifest: Manifest, most: int) -> pl.DataFrame:
+    """For each metric that has an optimum: what the algorithm loses of it, and what the network."""
+    rows = []
+    for row in means.drop_nulls("optimum").head(most).iter_rows(named=True):
+        metric, high = manifest.metrics[row["metric"]], row["loss_share_high"]
+        algorithm, network = losses(metric, row["optimum"], row["reference"], row["mean"])
+        width = None if high is None else (high - row["loss_share"]) * abs(row["reference"])
+        rows.append(
+            {key: label(row[key]) for key in manifest.varied}
+            | {
+                "Metric": f"{row['metric']} ({metric.unit})" if metric.unit else row["metric"],
+                "Optimum": number(row["optimum"]),
+                "The algorithm loses": number(algorithm),
+                "The network loses": number(network) + (f" ± {number(width)}" if width else ""),
+            }
+        )
+    return pl.DataFrame(rows)
+
+
+def tolerance_cautions(tolerance: float) -> Iterator[str]:
+    if tolerance >= 1:
+        yield (
+            f"A tolerance of {tolerance:g} means {100 * tolerance:g}%. For {tolerance:g}%, write"
+            f" {tolerance:g}% or {tolerance / 100:g}."
+        )
+
+
+def run_warnings(runs: pl.DataFrame) -> Iterator[str]:
+    if len(warned := runs.select("run", "warnings").drop_nulls()):
+        name, warnings = warned.row(0)
+        yield f"{len(warned):,} of {len(runs):,} runs have warnings. In {name}: {warnings}"
+
+
 def cautions(runs: pl.DataFrame, manifest: Manifest) -> Iterator[str]:
+    yield from tolerance_cautions(manifest.tolerance)
     if failed := runs["error"].count():
         yield f"{failed:,} of {manifest.size:,} runs failed, and are left out of every mean."
     if missing := manifest.size - len(runs):
         yield f"{missing:,} of {manifest.size:,} runs are missing. The sweep's command resumes it."
-    if len(warned := runs.select("run", "warnings").drop_nulls()):
-        name, warnings = warned.row(0)
-        yield f"{len(warned):,} of {manifest.size:,} runs have warnings. In {name}: {warnings}"
+    yield from run_warnings(runs)
     if len(manifest.seeds) == 1:
         yield "One seed gives no confidence interval; ask for more with --seeds."

@@ -83,4 +83,4 @@ def _add_visits(
         (row, charge, 1 / efficiency),
         (row, discharge, -efficiency),
     )
-    return gained.take(last)
+    return np.asarray(gained[last])
