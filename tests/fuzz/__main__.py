@@ -1,4 +1,4 @@
-"""`python -m tests.fuzz packets|messages|sumo|ns2|delays [libFuzzer's options]`; needs atheris."""
+"""`python -m tests.fuzz TARGET [libFuzzer's options]` runs one of `targets`; needs atheris."""
 
 import sys
 from pathlib import Path

@@ -1,27 +1,12 @@
 import csv
-import json
 import re
 from datetime import datetime
 
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from tests.inputs.files import workbook, write
+from tests.inputs.files import facts, shown, workbook, write
 from tests.inputs.traces import sample
-from v2g_mqtt.cli.inspect import inspect
 from v2g_mqtt.errors import InputError
-
-app = typer.Typer()
-app.command()(inspect)
-
-
-def shown(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
-
-
-def facts(*arguments):
-    return json.loads(shown(*arguments, "--json"))
 
 
 def test_sessions_with_each_skipped_row(tmp_path):

@@ -82,7 +82,7 @@ def test_the_rest_of_the_file_tells_decimals_from_thousands(tmp_path, text, numb
 
 def test_a_number_that_stays_ambiguous_names_the_setting(tmp_path):
     table = read_table(write(tmp_path, "a;b\n7;x\n1,234;x\n"))
-    with pytest.raises(InputError, match=r"line 3: '1,234' may have .* set the\.key"):
+    with pytest.raises(InputError, match=r"line 3: '1,234' may have .* --set the\.key=<\.\|,>"):
         table.numbers(0, None, "the.key")
     assert (table.numbers(0, ","), table.numbers(0, ".")) == ([7, 1.234], [7, 1234])
 
@@ -108,7 +108,7 @@ def test_a_workbook_gives_its_only_table(tmp_path):
 
 def test_several_tables_need_a_sheet(tmp_path):
     path = workbook(tmp_path, a=[["x", "y"], [1, 2], [3, 4]], b=[["x", "y"], [5, 6], [7, 8]])
-    with pytest.raises(InputError, match=r"\['a', 'b'\]; choose one with the\.key"):
+    with pytest.raises(InputError, match=r"'a', 'b'; add --set the\.key=<a\|b>"):
         read_table(path, sheet_key="the.key")
     assert read_table(path, "b").numbers(0) == [5, 7]
 

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 from datetime import datetime
 from math import fsum
 from pathlib import Path
@@ -16,20 +15,21 @@ from v2g_mqtt.inputs.delays import read_measurement
 from v2g_mqtt.inputs.delays.measurement import Unit
 from v2g_mqtt.inputs.delays.ping import is_ping
 from v2g_mqtt.inputs.delays.tabulated import delay_columns
+from v2g_mqtt.inputs.markup import root_name
+from v2g_mqtt.inputs.needs import NeedsError, listed
 from v2g_mqtt.inputs.records import replay, resampling
+from v2g_mqtt.inputs.records.kinds import kinds_of
+from v2g_mqtt.inputs.records.reading import Reading
 from v2g_mqtt.inputs.records.series import series_in
-from v2g_mqtt.inputs.records.sessions import duration_columns, energy_columns, sessions_in
-from v2g_mqtt.inputs.records.source import Kind, Reading, Source, listed, open_reading
-from v2g_mqtt.inputs.records.time_columns import names_end
-from v2g_mqtt.inputs.records.values import NAMES
-from v2g_mqtt.inputs.table import Table, read_table, words
-from v2g_mqtt.inputs.text import open_text
+from v2g_mqtt.inputs.records.sessions import sessions_in
+from v2g_mqtt.inputs.records.source import SERIES, Kind, Source, open_table
+from v2g_mqtt.inputs.table import Table, read_table
+from v2g_mqtt.inputs.text import read_head
 from v2g_mqtt.inputs.traces.ns2 import read_ns2
 from v2g_mqtt.inputs.traces.sumo import read_sumo
 
 Facts = dict[str, Any]
 
-_HEAD_CHARACTERS = 65_536
 _NS2_COMMAND = re.compile(r"\$node_?\(\d+\)\s+set", re.IGNORECASE)
 
 
@@ -37,9 +37,8 @@ def describe_trace(path: Path) -> Facts | None:
     """None if the file is not meant as a trace."""
     if is_workbook(path):
         return None
-    with open_text(path) as file:
-        head = file.read(_HEAD_CHARACTERS)
-    if head.lstrip().startswith("<"):
+    head, root = read_head(path), root_name(path)
+    if root == "fcd-export" or (root and "sumo" in head.lower()):
         model, trace = "sumo", read_sumo(path)
     elif _NS2_COMMAND.search(head):
         model, trace = "ns2", read_ns2(path)
@@ -62,19 +61,23 @@ def describe_trace(path: Path) -> Facts | None:
 
 
 def describe_records(source: Source) -> Facts:
-    return _describe(open_reading(source))
+    return _describe(Reading(source, open_table(source)))
 
 
 def describe_unknown(path: Path) -> Facts:
-    """The header decides what the file holds. A delay is the last thing that is looked for."""
+    """The table decides what the file holds. A delay is the last thing that is looked for."""
     try:
-        reading = open_reading(Source("sessions", path))
-        reading.source = replace(reading.source, kind=_kind_of(reading.table))
+        table = open_table(Source("sessions", path))
     except InputError:
         if _holds_delays(path):
             return describe_delays(path)
         raise
-    return _describe(reading)
+    kinds = kinds_of(table)
+    if len(kinds) == 1:
+        return _describe(Reading(Source(kinds[0], path), table))
+    if not kinds and _holds_delays(path):
+        return describe_delays(path)
+    raise _kind_needed(table, kinds or ["sessions", *SERIES])
 
 
 def describe_delays(
@@ -112,18 +115,21 @@ def _holds_delays(path: Path) -> bool:
         return False
 
 
-def _kind_of(table: Table) -> Kind:
-    header = table.header
-    kinds = [kind for kind, names in NAMES.items() if any(names.search(words(n)) for n in header)]
-    if energy_columns(header) and (any(map(names_end, header)) or duration_columns(header)):
-        # A meter's export has starts, ends and energies too, but sessions may have a price.
-        kinds = [kind for kind in kinds if kind != "prices"] or ["sessions"]
-    if len(kinds) == 1:
-        return kinds[0]
-    raise InputError(
-        f"{table.path}: the columns {listed(header)} do not tell what the file holds; say it with"
-        f" --kind {' or '.join(kinds or ['sessions', *NAMES, 'delays'])}"
-    )
+def _kind_needed(table: Table, kinds: list[Kind]) -> InputError:
+    """Each kind is tried, so that its flag comes with the others that it will need."""
+    ways, errors = [], []
+    for kind in kinds:
+        try:
+            _describe(Reading(Source(kind, table.path), table))
+            ways.append(f"--kind {kind}")
+        except InputError as error:
+            errors.append(error)
+            if isinstance(error, NeedsError):
+                ways.append(f"--kind {kind} {error.flags}")
+    if not ways:
+        return errors[-1]
+    cause = f"the columns {listed(table.header)} do not tell what the file holds"
+    return InputError(f"{table.path}: {cause}; add {', or '.join(ways)}")
 
 
 def _describe(reading: Reading) -> Facts:
@@ -138,13 +144,14 @@ def _describe(reading: Reading) -> Facts:
         **figures,
         "skipped": len(reading.skipped),
         "skipped_rows": [{"line": row.line, "reason": row.reason} for row in reading.skipped],
-        "notes": reading.notes,
+        "notes": reading.notes + reading.caveats,
     }
 
 
 def _sessions(reading: Reading) -> Facts:
     sessions = sessions_in(reading)
     records = sessions.records
+    powers_kw = [record.power_kw for record in records if record.power_kw]
     return {
         "first": _iso(reading, records[0].start),
         "last": _iso(reading, records[-1].start),
@@ -154,6 +161,7 @@ def _sessions(reading: Reading) -> Facts:
         "mean_stay_h": _tidy(fsum(record.stay_s for record in records) / len(records) / 3600),
         "sites": len({record.site for record in records} - {""}),
         "stations": len({record.station for record in records} - {""}),
+        **({"max_power_kw": _tidy(max(powers_kw))} if powers_kw else {}),
         "rows": len(records),
     }
 

@@ -1,19 +1,31 @@
 """The one reader of XML. It streams, limits the nesting, and expands no entities."""
 
+import re
 from collections.abc import Iterator
+from math import inf
 from pathlib import Path
 from xml.parsers import expat
 
-from v2g_mqtt.inputs.text import LineError, line_error, open_text
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.text import LineError, line_error, open_text, read_head
 
 MAX_DEPTH = 16
 MAX_CHARACTERS_BETWEEN_TAGS = 1_000_000
 
 _CHUNK_CHARACTERS = 1 << 16
+_ROOT = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s+)?(?:\w+:)?([\w.-]+)", re.DOTALL)
+
+
+def root_name(path: Path) -> str:
+    """Empty if the file is not XML."""
+    found = _ROOT.match(read_head(path))
+    return found[1] if found else ""
 
 
 class XmlReader:
     """A subclass handles the elements, and raises `LineError` for what is wrong with one."""
+
+    max_characters = inf
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -40,8 +52,12 @@ class XmlReader:
 
     def chunks(self) -> Iterator[None]:
         """Parse the file, and pause after each piece so that the caller can take what it gave."""
+        characters = 0
         with open_text(self.path) as file:
             while chunk := file.read(_CHUNK_CHARACTERS):
+                if (characters := characters + len(chunk)) > self.max_characters:
+                    limit = f"the limit of {self.max_characters:,} characters"
+                    raise InputError(f"{self.path}: is larger than {limit}")
                 self._parse(chunk)
                 yield
         self._parse("")

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from v2g_mqtt.inputs.cells.numbers import DecimalMark
-from v2g_mqtt.inputs.cells.stamps import DateOrder
 from v2g_mqtt.inputs.cells.zones import require_zone
-from v2g_mqtt.inputs.records.source import Kind, Source
+from v2g_mqtt.inputs.records.source import SERIES, DateSetting, Kind, Source
 from v2g_mqtt.settings import InputFile, Settings
 
 if TYPE_CHECKING:
@@ -44,8 +43,6 @@ Zone = Annotated[str, AfterValidator(require_zone)]
 Name = Annotated[str, BeforeValidator(_as_text)]
 PowerUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
 
-_SERIES: tuple[Kind, ...] = ("prices", "load", "solar")
-
 
 class SessionColumns(Settings):
     """The names of the columns that are not recognised."""
@@ -56,6 +53,9 @@ class SessionColumns(Settings):
     end_time: Name | None = None
     duration: Name | None = None
     energy: Name | None = None
+    meter_start: Name | None = None  # With `meter_stop`, in place of `energy`.
+    meter_stop: Name | None = None
+    power: Name | None = None
     site: Name | None = None
     station: Name | None = None
 
@@ -90,7 +90,7 @@ class FileInputs(Settings):
         from v2g_mqtt.inputs.records.resampling import warnings
         from v2g_mqtt.inputs.records.series import read_series
 
-        sources = filter(None, map(self.source, _SERIES))
+        sources = filter(None, map(self.source, SERIES))
         return [warning for source in sources for warning in warnings(read_series(source), span_s)]
 
     def _steps(self, kind: Kind, step_s: float, steps: int) -> "NDArray[np.float64] | None":
@@ -106,7 +106,7 @@ class SessionInputs(FileInputs):
     sessions: InputFile | None = None
     sessions_day: Day | None = None
     sessions_zone: Zone | None = None
-    sessions_date_order: DateOrder | None = None
+    sessions_date_order: DateSetting | None = None
     sessions_decimal: DecimalMark | None = None
     sessions_unit: Literal["Wh", "kWh", "MWh"] | None = None
     sessions_sheet: Name | None = None
@@ -127,7 +127,7 @@ class PriceInputs(FileInputs):
     prices: InputFile | None = None
     prices_day: Day | None = None
     prices_zone: Zone | None = None
-    prices_date_order: DateOrder | None = None
+    prices_date_order: DateSetting | None = None
     prices_decimal: DecimalMark | None = None
     prices_unit: Literal["per_MWh", "per_kWh", "cents_per_kWh"] | None = None
     prices_sheet: Name | None = None
@@ -147,7 +147,7 @@ class LoadInputs(FileInputs):
     load: InputFile | None = None
     load_day: Day | None = None
     load_zone: Zone | None = None
-    load_date_order: DateOrder | None = None
+    load_date_order: DateSetting | None = None
     load_decimal: DecimalMark | None = None
     load_unit: PowerUnit | None = None
     load_sheet: Name | None = None
@@ -163,7 +163,7 @@ class SolarInputs(FileInputs):
     solar: InputFile | None = None
     solar_day: Day | None = None
     solar_zone: Zone | None = None
-    solar_date_order: DateOrder | None = None
+    solar_date_order: DateSetting | None = None
     solar_decimal: DecimalMark | None = None
     solar_unit: PowerUnit | None = None
     solar_sheet: Name | None = None

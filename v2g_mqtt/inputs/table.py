@@ -1,15 +1,16 @@
 """The one reader of CSV, TSV and xlsx files: a header, and rows of text with their line numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.cells.delimited import SEPARATORS, read_delimited
-from v2g_mqtt.inputs.cells.grid import Row, is_value, require_size
+from v2g_mqtt.inputs.cells.grid import Row, is_value, require_size, tidy
 from v2g_mqtt.inputs.cells.numbers import DecimalMark, is_ambiguous, parse_number, proven_mark
 from v2g_mqtt.inputs.cells.workbook import is_workbook, read_workbook
+from v2g_mqtt.inputs.needs import Need, listed, needs_error, set_flag
 from v2g_mqtt.inputs.text import line_error
 
 __all__ = ["Row", "Table", "read_table", "words"]
@@ -36,6 +37,8 @@ class Table:
     rows: list[Row]
     layout: str  # For people, such as "text with semicolons".
     usual_mark: DecimalMark | None  # The decimal mark that the layout implies.
+    title: str = ""  # What stands above the header.
+    caveats: Sequence[str] = ()  # What was mended to read it.
 
     def find(self, *names: str) -> int | None:
         """The column of the first name that the header has, ignoring case and punctuation."""
@@ -47,6 +50,23 @@ class Table:
             if key in present:
                 return present.index(key)
         return None
+
+    def named(self, name: str, key: str) -> int:
+        """The column that the setting `key` names, or gives by its position from 1."""
+        if self.header.count(name := tidy(name)) == 1:
+            return self.header.index(name)
+        if words(name) and (column := self.find(name)) is not None:
+            return column
+        if name in map(str, range(1, len(self.header) + 1)):
+            return int(name) - 1
+        cause = f"{key} names {name[:60]!r}, but the columns are {listed(self.header)}"
+        raise self.error(self.header_line, cause)
+
+    def handle(self, column: int, in_key: bool = False) -> str:
+        """What a setting calls the column. Within a key, a name can have no dot or equals sign."""
+        name = self.header[column]
+        is_plain = 0 < len(name) <= 100 and name.isprintable() and self.header.count(name) == 1
+        return name if is_plain and not (in_key and re.search("[.=]", name)) else str(column + 1)
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -78,13 +98,12 @@ class Table:
         if mark := proven_mark(everything):
             return mark
         line, cells = doubtful[0]
-        fix = (
-            f'set {mark_key} to "." or ","' if mark_key else "add a decimal, or drop the separator"
-        )
         cause = (
             f"{cells[column]!r} may have decimals or thousands, and the file does not tell which"
         )
-        raise self.error(line, f"{cause}; {fix}")
+        if mark_key:
+            raise needs_error(self.path, Need(line, cause, set_flag(mark_key, ".,")))
+        raise self.error(line, f"{cause}; add a decimal, or drop the separator")
 
 
 def read_table(
@@ -114,7 +133,8 @@ def read_table(
     require_size(path, len(body), len(body) * width)
     for row in (header, *body):
         row.cells.extend([""] * (width - len(row.cells)))
-    return Table(path, header.cells, header.line, body, layout, usual_mark)
+    above = (cell for row in rows[:MAX_TITLE_ROWS] if row.line < header.line for cell in row.cells)
+    return Table(path, header.cells, header.line, body, layout, usual_mark, " ".join(above))
 
 
 def _split_header(path: Path, rows: list[Row]) -> tuple[Row, list[Row]]:
@@ -122,10 +142,10 @@ def _split_header(path: Path, rows: list[Row]) -> tuple[Row, list[Row]]:
     top = rows[: MAX_TITLE_ROWS + 1]
     best = None
     for index, (_, cells) in enumerate(top):
-        if any(map(is_value, cells)) or _is_note(cells):
+        if _is_note(cells) or (any(map(is_value, cells)) and not _are_positions(cells)):
             if best is not None and 1 < _filled(top[best].cells) >= _widest(top[index:]) / 2:
                 break
-        elif best is None or (_filled(cells) >= _filled(top[best].cells) and not _are_units(cells)):
+        elif best is None or (_outranks(cells, top[best].cells) and not _are_units(cells)):
             best = index
     if best is None:
         raise line_error(path, rows[0].line, "there is no header; add a row that names the columns")
@@ -159,6 +179,17 @@ def _width(path: Path, header: Row, body: list[Row]) -> int:
 def _is_split(cells: list[str], named: int) -> bool:
     """A note that a gap sets apart has not been pushed there."""
     return bool(cells[named]) and bool(cells[named - 1])
+
+
+def _outranks(names: list[str], above: list[str]) -> bool:
+    """A comment may hold more separators than the header has."""
+    is_comment = above[0].startswith("# ") and not names[0].startswith("#") and len(names) > 1
+    return is_comment or _are_positions(names) or _filled(names) >= _filled(above)
+
+
+def _are_positions(cells: list[str]) -> bool:
+    """pandas heads the columns that have no names `,0,1`."""
+    return cells[0] == "" and all(cell == str(at) for at, cell in enumerate(cells[1:]))
 
 
 def _is_note(cells: list[str]) -> bool:

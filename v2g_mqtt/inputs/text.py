@@ -18,10 +18,12 @@ from pathlib import Path
 from typing import IO, TextIO, cast
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.formats import refuse_binary_format
 
 MAX_LINE_CHARACTERS = 100_000
 
 _HEAD_BYTES = 4096
+_HEAD_CHARACTERS = 100_000
 _GZIP_MAGIC = b"\x1f\x8b"
 # UTF-32 goes first, because its little-endian mark begins with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -64,6 +66,12 @@ def read_any_text(path: Path, max_characters: int) -> str:
     if len(text) > max_characters:
         raise InputError(f"{path}: is larger than the limit of {max_characters:,} characters")
     return text.translate(_WINDOWS_1252) if _UNDECODED.search(text) else text
+
+
+def read_head(path: Path) -> str:
+    """Enough of a file to tell its format."""
+    with open_text(path) as file:
+        return file.read(_HEAD_CHARACTERS)
 
 
 @contextmanager
@@ -116,6 +124,7 @@ def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
 
 def _decode(file: IO[bytes], path: Path) -> TextIO:
     head = file.read(_HEAD_BYTES)
+    refuse_binary_format(path, head)
     encoding = _detect_encoding(head)
     _refuse_binary(head.decode(encoding, "replace"), path)
     mark = "\ufeff".encode(encoding)

@@ -69,7 +69,7 @@ def test_acn_times_are_moved_from_gmt_to_the_site(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"_items": [\n{"a": 1},', "line 2: the JSON is cut short"),
+        ('{"_items": [\n{"a": 1}, {"a"', "line 2: the JSON is cut short"),
         ('{"a": 1}', "has no list of records"),
         ("[" * 100_000, "nests deeper than the limit of 32"),
     ],
@@ -124,7 +124,7 @@ def test_a_zone_column_places_times_in_utc(tmp_path):
 
 def test_dates_of_unknown_order_name_the_setting(tmp_path):
     rows = "03/09/2018 08:00,03/09/2018 09:00,1\n04/09/2018 08:00,04/09/2018 09:00,1"
-    with pytest.raises(InputError, match=r"line 2: .* inputs\.sessions_date_order to \"dmy\""):
+    with pytest.raises(InputError, match=r"line 2: .* inputs\.sessions_date_order=<dmy\|mdy>"):
         day_of(tmp_path, rows)
     assert day_of(tmp_path, rows, date_order="dmy").day == date(2018, 9, 4)
     assert day_of(tmp_path, rows, date_order="mdy").day == date(2018, 4, 9)
@@ -145,8 +145,8 @@ def test_an_overnight_stay_tells_the_order(tmp_path, end, day):
         ("start,end,energy", "08:00,09:00,7500", r"set inputs\.sessions_unit"),
         ("start,end,kwh", "08:00,09:00,7500", "7500 kWh is outside"),
         ("start,duration,kwh", "08:00,90,7", "'duration' has no unit"),
-        ("start,end,kwh,energy", "08:00,09:00,7,8", "could be any of 'kwh', 'energy'"),
-        ("start,end,kwh,tz", "08:00,09:00,7,IST", r"'IST' is not known; set inputs\.sessions_zone"),
+        ("start,end,kwh,energy", "08:00,09:00,7,8", r"columns\.energy=<kwh\|energy>"),
+        ("start,end,kwh,tz", "08:00,09:00,7,IST", r"'IST' is not known; add .*sessions_zone"),
     ],
 )
 def test_what_would_be_a_guess_is_refused(tmp_path, header, rows, message):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, filled_rows, is_value, require_size
 from v2g_mqtt.inputs.cells.spaced import split_spaced
+from v2g_mqtt.inputs.formats import refuse_text_format
 from v2g_mqtt.inputs.text import line_error, read_any_text
 
 # In order of preference: a comma may also be a decimal mark.
@@ -23,6 +24,7 @@ _DECLARED = re.compile(r'"?sep=([^"\w\n ])"?[ ,;\t]*\n', re.IGNORECASE)
 def read_delimited(path: Path, or_spaces: bool = False) -> tuple[list[Row], str]:
     """The rows, and their separator. With `or_spaces`, it is a space where no other fits."""
     text = read_any_text(path, MAX_BYTES)
+    refuse_text_format(path, text[:_SAMPLE_CHARACTERS])
     if declared := _DECLARED.match(text):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:

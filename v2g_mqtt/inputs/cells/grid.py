@@ -26,6 +26,12 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+class Skipped(NamedTuple):
+    line: int
+    reason: str
+    at_s: float | None = None  # Unix time, if it is a series' row and has one.
+
+
 def is_value(cell: str) -> bool:
     return len(cell) < 64 and _VALUE.fullmatch(cell) is not None
 

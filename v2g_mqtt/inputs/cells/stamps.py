@@ -27,6 +27,8 @@ _STAMP = re.compile(
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T: _]?(\d\d)(\d\d)(\d\d)?(Z|[-+]\d{4})?)?")
+# JavaScript, Java and Go add the zone's name to its offset.
+_NAME_AFTER_OFFSET = re.compile(r"(:\d\d.{0,15}[-+]\d\d:?\d\d) ?(\(.*\)|\[.*\]|[A-Z]{3,5})$")
 _COUNT = re.compile(r"\d{1,13}([.,]\d+)?(e-\d\d?)?", re.ASCII | re.IGNORECASE)
 
 
@@ -39,7 +41,9 @@ class Stamp(NamedTuple):
 
 
 def parse_stamp(cell: str) -> Stamp | None:
-    text = " ".join(cell.removeprefix("'").split())
+    text = " ".join(cell.removeprefix("'").split()).removesuffix(" Uhr")
+    if len(text) > 25:
+        text = _NAME_AFTER_OFFSET.sub(r"\1", text[:200])
     if not 0 < len(text) < 80:
         return None
     if compact := _COMPACT.fullmatch(text):
@@ -52,6 +56,12 @@ def parse_stamp(cell: str) -> Stamp | None:
         return _from_match(match) if match else None
     except ValueError:
         return None
+
+
+def is_plainly_a_time(cell: str) -> bool:
+    """As opposed to a number that a spreadsheet would take for one. Unix times count."""
+    stamp = parse_stamp(cell)
+    return stamp is not None and (stamp.zone is UTC or not _COUNT.fullmatch(cell))
 
 
 @lru_cache(maxsize=4096)
@@ -107,7 +117,9 @@ def _day(text: str) -> date | str:
 
 
 def _date(year: str, month: int, day: str) -> date:
-    number = int(year) if len(year) == 4 else YEARS.start + (int(year) - YEARS.start) % 100
+    number = int(year)
+    if len(year) < 4 or 10 <= number < 100:  # R writes a year that it read as 15 as 0015.
+        number = YEARS.start + (number - YEARS.start) % 100
     if number not in YEARS:
         raise ValueError("no such year")
     return date(number, month, int(day))

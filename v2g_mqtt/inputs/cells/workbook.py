@@ -9,9 +9,10 @@ from pathlib import Path
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.cells.grid import MAX_BYTES, Row, filled_rows, is_value, require_size
 from v2g_mqtt.inputs.cells.numbers import is_ambiguous
+from v2g_mqtt.inputs.formats import unread_archive
+from v2g_mqtt.inputs.needs import Need, listed, needs_error, set_flag
 
 _ZIP_MAGIC = b"PK\x03\x04"
-_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>""")
 _SHARED_TEXT = re.compile(rb't="s"[^<>]{0,200}>\s*<v>(\d{1,10})')
 
@@ -21,12 +22,9 @@ def is_workbook(path: Path) -> bool:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            magic = file.read(4)
+            return file.read(4) == _ZIP_MAGIC
     except OSError:
         return False  # The text reader says why.
-    if magic == _OLD_EXCEL_MAGIC:
-        raise InputError(f"{path}: is an .xls file or has a password; save it as .xlsx or CSV")
-    return magic == _ZIP_MAGIC
 
 
 def read_workbook(path: Path, sheet: str | None, sheet_key: str | None) -> tuple[list[Row], str]:
@@ -48,18 +46,18 @@ def read_workbook(path: Path, sheet: str | None, sheet_key: str | None) -> tuple
         raise InputError(f"{path}: the workbook is damaged or cut short") from None
     tables = [name for name, rows in sheets.items() if _holds_table(rows)] or list(sheets)[:1]
     if len(tables) != 1:
-        fix = f"choose one with {sheet_key}" if sheet_key else "keep only one"
-        raise InputError(f"{path}: has tables on the sheets {tables}; {fix}")
+        cause = f"has tables on the sheets {listed(tables)}"
+        if sheet_key:
+            raise needs_error(path, Need(None, cause, set_flag(sheet_key, tables)))
+        raise InputError(f"{path}: {cause}; keep only one")
     return sheets[tables[0]], tables[0]
 
 
 def _require_modest(path: Path) -> None:
     """A small archive can unpack to gigabytes, and one far cell makes the library fill a sheet."""
     with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{path}: is not an xlsx workbook; unpack it, or save it as xlsx or CSV"
-            )
+        if "xl/workbook.xml" not in (members := archive.namelist()):
+            raise unread_archive(path, members)
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise InputError(f"{path}: unpacks to more than the limit of {MAX_BYTES:,} bytes")
         parts = [archive.read(member) for member in archive.infolist()]

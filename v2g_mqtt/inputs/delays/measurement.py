@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.cells.grid import MAX_ROWS
-from v2g_mqtt.inputs.records.source import Skipped
+from v2g_mqtt.inputs.cells.grid import MAX_ROWS, Skipped
 from v2g_mqtt.inputs.text import line_error
 from v2g_mqtt.world.delay_trace import DelayTrace
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.inputs.cells.grid import Row, tidy
+from v2g_mqtt.inputs.cells.grid import Row, Skipped
 from v2g_mqtt.inputs.cells.numbers import is_missing
 from v2g_mqtt.inputs.delays.measurement import (
     Account,
@@ -19,7 +19,7 @@ from v2g_mqtt.inputs.delays.measurement import (
     require_probes,
 )
 from v2g_mqtt.inputs.delays.times import PER_SECOND, name_words, read_times_s, unit_in
-from v2g_mqtt.inputs.records.source import Skipped, listed, named_column
+from v2g_mqtt.inputs.needs import listed
 from v2g_mqtt.inputs.table import Table, read_table
 
 _ONE_WAY = re.compile(r"\b(one ?way|1 way|owd)\b")
@@ -74,7 +74,7 @@ def read_tabulated(
 
 def _column(table: Table, name: str | None) -> int:
     if name is not None:
-        return named_column(table, tidy(name), "trace_column")
+        return table.named(name, "trace_column")
     named = delay_columns(table)
     filled = [c for c in named if any(re.match(r"\W?\d", cell) for cell in table.cells(c))]
     if len(candidates := filled or named) == 1:

@@ -1,4 +1,4 @@
-"""A user's feeder, from a line table or from pandapower's JSON. docs/feeders.md has the formats."""
+"""A user's feeder: a line table, a MATPOWER case or pandapower's JSON. See docs/feeders.md."""
 
 from math import isfinite
 from pathlib import Path
@@ -12,14 +12,19 @@ from v2g_mqtt.inputs.cells.numbers import DecimalMark
 from v2g_mqtt.inputs.cells.workbook import is_workbook
 from v2g_mqtt.inputs.feeders import checks
 from v2g_mqtt.inputs.feeders.line_table import LineTable, is_line_table
+from v2g_mqtt.inputs.feeders.matpower_file import is_matpower, read_case
+from v2g_mqtt.inputs.feeders.matpower_net import read_matpower
 from v2g_mqtt.inputs.feeders.pandapower_file import is_pandapower
 from v2g_mqtt.inputs.feeders.pandapower_net import read_pandapower
+from v2g_mqtt.inputs.needs import Need, NeedsError, needs_error, set_flag
 from v2g_mqtt.inputs.settings import Name
-from v2g_mqtt.inputs.table import read_table
+from v2g_mqtt.inputs.table import Table, read_table
 from v2g_mqtt.settings import InputFile, Settings
 from v2g_mqtt.world.feeder import Feeder, feeder38
 
 __all__ = ["FeederInputs", "describe_feeder", "looks_like_feeder", "read_feeder"]
+
+_MATPOWER = "a MATPOWER case"
 
 _Kilovolts = Annotated[float, Field(ge=checks.MIN_KV, le=checks.MAX_KV)]
 _PerUnit = Annotated[float, Field(ge=checks.MIN_VOLTAGE_PU, le=checks.MAX_VOLTAGE_PU)]
@@ -66,10 +71,10 @@ def read_feeder(
     sheet: str | None = None,
 ) -> Feeder:
     """A feeder that can carry its own nominal load. Each option is `inputs.feeder_<option>`."""
-    if _is_json(path):
-        feeder = read_pandapower(path)
+    if layout := _network_layout(path):
+        feeder = read_matpower(path) if layout == _MATPOWER else read_pandapower(path)
         _refuse_options(
-            path,
+            f"{path}: is {layout}",
             base_kv=base_kv,
             voltage_pu=voltage_pu,
             substation_bus=substation_bus,
@@ -77,13 +82,10 @@ def read_feeder(
             sheet=sheet,
         )
     else:
-        table = LineTable(read_table(path, sheet, "inputs.feeder_sheet"), decimal, substation_bus)
+        table = read_table(path, sheet, "inputs.feeder_sheet")
         if base_kv is None:
-            raise InputError(
-                f"{path}: a line table does not hold its voltage; set inputs.feeder_base_kv to the"
-                " line-to-line kV, such as 12.66"
-            )
-        feeder = table.feeder(base_kv, voltage_pu or 1.0)
+            raise _voltage_needed(table, decimal, substation_bus)
+        feeder = LineTable(table, decimal, substation_bus).feeder(base_kv, voltage_pu or 1.0)
     checks.require_modest(path, feeder)
     checks.require_solvable(path, feeder)
     return feeder
@@ -92,7 +94,9 @@ def read_feeder(
 def looks_like_feeder(path: Path) -> bool:
     """Whether the file is meant as a feeder, be it a sound one or not."""
     try:
-        return is_pandapower(path) if _is_json(path) else is_line_table(read_table(path))
+        if layout := _network_layout(path):
+            return layout == _MATPOWER or is_pandapower(path)
+        return is_line_table(read_table(path))
     except InputError:
         return False
 
@@ -102,9 +106,9 @@ def describe_feeder(path: Path, options: FeederInputs | None = None) -> dict[str
     feeder: Feeder | LineTable
     base_kv: float | None
     options = options or FeederInputs(feeder=str(path))
-    if _is_json(path):
+    if layout := _network_layout(path):
         feeder = options.read_feeder()
-        layout, base_kv = "pandapower JSON", feeder.base_kv
+        base_kv = feeder.base_kv
     else:
         table = read_table(path, options.feeder_sheet, sheet_key="inputs.feeder_sheet")
         layout, base_kv = table.layout, options.feeder_base_kv
@@ -124,15 +128,31 @@ def describe_feeder(path: Path, options: FeederInputs | None = None) -> dict[str
         "load_kw": sum(load.kw for load in feeder.loads),
         "load_kvar": sum(load.kvar for load in feeder.loads),
         "generation_kw": sum(generator.kw for generator in feeder.generation),
+        **({"notes": read_case(path).notes} if layout == _MATPOWER else {}),
     }
 
 
-def _is_json(path: Path) -> bool:
-    """A network under a stray first line counts, so that the error is about its JSON."""
-    return not is_workbook(path) and (is_json(path) or is_pandapower(path))
+def _network_layout(path: Path) -> str | None:
+    """None for a table. JSON under a stray first line counts, so that the error is about that."""
+    if is_workbook(path):
+        return None
+    if is_json(path) or is_pandapower(path):
+        return "pandapower JSON"
+    return _MATPOWER if is_matpower(path) else None
 
 
-def _refuse_options(path: Path, **options: object) -> None:
+def _voltage_needed(table: Table, decimal: DecimalMark | None, bus: int | None) -> NeedsError:
+    """With whatever else the table needs."""
+    flag = set_flag("inputs.feeder_base_kv", wanted="line-to-line kV, such as 12.66")
+    needs = [Need(None, "a line table does not hold its voltage", flag)]
+    try:
+        LineTable(table, decimal, bus)
+    except NeedsError as error:
+        needs += error.needs
+    return needs_error(table.path, *needs)
+
+
+def _refuse_options(cause: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"{path}: is pandapower JSON, so inputs.feeder_{name} has no effect")
+            raise InputError(f"{cause}, so inputs.feeder_{name} has no effect")

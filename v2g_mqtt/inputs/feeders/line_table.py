@@ -6,6 +6,7 @@ from math import inf
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.cells.numbers import DecimalMark, is_missing, parse_number
 from v2g_mqtt.inputs.feeders import checks
+from v2g_mqtt.inputs.needs import Need, needs_error, set_flag
 from v2g_mqtt.inputs.table import Table, words
 from v2g_mqtt.world.feeder import BusPower, Feeder, Line
 
@@ -106,13 +107,13 @@ class LineTable:
         fed = set(self._to_buses)
         sources = list(dict.fromkeys(ln.from_bus for ln in self.lines if ln.from_bus not in fed))
         if not sources:
-            raise InputError(f"{path}: every bus is a to_bus, so name the substation with {key}")
+            cause = "every bus is a to_bus, so none is plainly the substation"
+            raise needs_error(path, Need(None, cause, set_flag(key, wanted="a bus")))
         energised = checks.energised_buses(sources[0], (line.closed_ends for line in self.lines))
         if rivals := energised.intersection(sources[1:]):
-            raise InputError(
-                f"{path}: bus {sources[0]} and bus {min(rivals)} are never a to_bus, so either may"
-                f" be the substation; turn a line round, or set {key}"
-            )
+            cause = f"bus {sources[0]} and bus {min(rivals)} are never a to_bus, so either may be"
+            flag = set_flag(key, map(str, [sources[0], *sorted(rivals)]))
+            raise needs_error(path, Need(None, f"{cause} the substation", flag))
         return sources[0]
 
     def _loads(self) -> Iterator[tuple[float, float]]:

@@ -13,17 +13,15 @@ from typing import Any
 
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.feeders.checks import MAX_NUMBER
-from v2g_mqtt.inputs.text import line_error, open_text, read_any_text
+from v2g_mqtt.inputs.text import line_error, read_any_text, read_head
 
 MAX_CHARACTERS = 100_000_000
 
-_HEAD_CHARACTERS = 100_000
 _SIGNATURE = re.compile(r'"pandapowerNet"|\bvn_kv\\*"\s*:')
 
 
 def is_pandapower(path: Path) -> bool:
-    with open_text(path) as file:
-        return _SIGNATURE.search(file.read(_HEAD_CHARACTERS)) is not None
+    return _SIGNATURE.search(read_head(path)) is not None
 
 
 @dataclass(frozen=True)

@@ -1,49 +1,71 @@
 """Whether 01/02/2024 is in January or February, from the whole file or not at all."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import date
 from itertools import pairwise
 from typing import get_args
 
 from v2g_mqtt.inputs.cells.stamps import DAY_S, DateOrder, Stamp, date_in_order
-from v2g_mqtt.inputs.records.source import Reading
-from v2g_mqtt.inputs.records.time_columns import TimeColumn
+from v2g_mqtt.inputs.records.reading import Reading
+from v2g_mqtt.inputs.records.row_times import RowTimes
+from v2g_mqtt.inputs.records.swapped_dates import Dated, Sign, sign_of_swap, unswapped
 
 # Where one order makes a night of a stay, the other makes 28 days or more.
 _MONTH_DAYS = 28
 _NIGHTS = range(1, 4)
 
+Dates = dict[date | str, date]  # What each date in the file means.
 
-def settle_order(reading: Reading, columns: Sequence[TimeColumn]) -> DateOrder | None:
-    """None if every date shows its own order."""
+
+def settle_dates(reading: Reading, starts: RowTimes, ends: RowTimes | None) -> Dates:
     lines: dict[date | str, int] = {}
-    for column in columns:
+    for column in filter(None, (starts, ends)):
         for row, stamp in zip(reading.table.rows, column.stamps, strict=True):
             if stamp and stamp.day:
                 lines.setdefault(stamp.day, row.line)
     texts = {day: line for day, line in lines.items() if isinstance(day, str)}
-    if not texts:
-        return None
+    dates: Dates = {day: day for day in lines if isinstance(day, date)}
+    meant: Dates = {}
+    if texts:
+        order = reading.date_order = _order(reading, texts, starts, ends)
+        meant = {text: day for text in texts if (day := date_in_order(text, order))}
+    if reading.source.date_order == "swapped":
+        reading.date_order = "swapped"
+        dates = {written: unswapped(day) for written, day in dates.items()}
+    elif dates and reading.source.date_order != "ymd":
+        sign = _half_converted(texts, meant, dates) or sign_of_swap(_dated(reading, starts, ends))
+        if sign:
+            cause = (
+                f"{sign.text}, so a spreadsheet has probably taken the dates up to the 12th"
+                " and swapped their day and month"
+            ) + " (if they are right, set ymd in place of swapped)" * (not texts)
+            reading.need("date_order", cause, ["swapped"], sign.line)
+    return dates | meant
+
+
+def _order(
+    reading: Reading, texts: dict[str, int], starts: RowTimes, ends: RowTimes | None
+) -> DateOrder:
     orders = _possible_orders(reading, texts)
-    _refuse_half_converted(reading, texts, [d for d in lines if isinstance(d, date)], orders[0])
     if len({tuple(date_in_order(text, order) for text in texts) for order in orders}) == 1:
         return orders[0]
     if "dmy" in orders and all("." in text for text in texts):
         return "dmy"  # No country puts the month first between dots.
-    crossings = set(_midnights(reading, columns))
+    crossings = set(_midnights(reading, starts, ends))
     if len(fitting := [order for order in orders if _fits(crossings, order, orders)]) == 1:
         reading.notes.append(f"dates are {fitting[0]}, since another order makes a night a month")
         return fitting[0]
+    if reading.publisher and (usual := reading.publisher.date_order) and usual in orders:
+        return usual
     text = next(text for text in texts if len({date_in_order(text, o) for o in orders}) > 1)
-    meanings = " or ".join(f'"{order}" for {date_in_order(text, order)}' for order in orders)
-    cause = f"the file does not tell the order of dates such as {text}"
-    fix = f"set {reading.source.key('date_order')} to {meanings}"
-    raise reading.table.error(texts[text], f"{cause}; {fix}")
+    meanings = " or ".join(f"{date_in_order(text, order)} ({order})" for order in orders)
+    reading.need("date_order", f"{text} may be {meanings}", orders, texts[text])
+    return orders[0]
 
 
 def _possible_orders(reading: Reading, texts: dict[str, int]) -> list[DateOrder]:
     given, key = reading.source.date_order, reading.source.key("date_order")
-    orders: list[DateOrder] = [given] if given else list(get_args(DateOrder))
+    orders: list[DateOrder] = [given] if given and given != "swapped" else [*get_args(DateOrder)]
     because = f'{key} is "{given}"'
     for text, line in texts.items():
         left = [order for order in orders if date_in_order(text, order)]
@@ -59,28 +81,33 @@ def _possible_orders(reading: Reading, texts: dict[str, int]) -> list[DateOrder]
     return orders
 
 
-def _refuse_half_converted(
-    reading: Reading, texts: dict[str, int], dates: list[date], order: DateOrder
-) -> None:
+def _half_converted(texts: dict[str, int], meant: Dates, dates: Dates) -> Sign | None:
     """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
-    left = (date_in_order(text, order) for text in texts)
-    if dates and all(day.day <= 12 for day in dates) and all(d and d.day > 12 for d in left):
-        text, line = next(iter(texts.items()))
-        raise reading.table.error(
-            line,
-            f"{text} is text while days up to the 12th are dates, so a spreadsheet has probably"
-            " swapped their day and month; use the original file",
-        )
+    if any(day.day > 12 for day in dates.values()) or any(day.day <= 12 for day in meant.values()):
+        return None
+    signs = (Sign(line, f"{text} is text among dates") for text, line in texts.items())
+    return next(signs, None)
 
 
-def _midnights(reading: Reading, columns: Sequence[TimeColumn]) -> Iterable[tuple[str, str]]:
+def _dated(reading: Reading, starts: RowTimes, ends: RowTimes | None) -> list[Dated]:
+    """A series' own intervals may last a month, so only a stay's end is evidence."""
+    stays = ends if ends and reading.source.kind == "sessions" else starts
+    return [
+        Dated(row.line, start.day, end.day if end and isinstance(end.day, date) else start.day)
+        for row, start, end in zip(reading.table.rows, starts.stamps, stays.stamps, strict=True)
+        if start and isinstance(start.day, date)
+    ]
+
+
+def _midnights(
+    reading: Reading, starts: RowTimes, ends: RowTimes | None
+) -> Iterable[tuple[str, str]]:
     """The dates on either side of a midnight that a stay, or a step of a series, runs through."""
     pairs: Iterable[tuple[Stamp | None, Stamp | None]] = ()
-    if len(columns) == 2:
-        pairs = zip(columns[0].stamps, columns[1].stamps, strict=True)
+    if ends:
+        pairs = zip(starts.stamps, ends.stamps, strict=True)
     elif reading.source.kind != "sessions":
-        steps = pairwise(columns[0].stamps)
-        pairs = ((a, b) for a, b in steps if a and b and _is_late_and_early(a, b))
+        pairs = ((a, b) for a, b in pairwise(starts.stamps) if a and b and _is_late_and_early(a, b))
     for before, after in pairs:
         if before and after and isinstance(before.day, str) and isinstance(after.day, str):
             yield before.day, after.day

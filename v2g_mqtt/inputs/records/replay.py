@@ -14,12 +14,18 @@ from v2g_mqtt.inputs.records.timeline import midnight_s
 MAX_QUIET_DAYS = 14
 
 
-class Session(NamedTuple):
+class _Stay(NamedTuple):
     arrival_s: float  # From local midnight.
     stay_s: float  # Above 0. It may run past the end of the day.
     energy_kwh: float  # 0 if the vehicle was plugged in and took nothing.
     site: str  # Empty if the file names none, as is `station`.
     station: str
+
+
+class Session(_Stay):
+    """It unpacks as five values, and has one more by name alone."""
+
+    power_kw: float | None = None  # The most that it drew or could draw, if the records tell.
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,12 @@ def replay(sessions: Records) -> SessionDay:
     zero_s = midnight_s(day, today[0].start)
 
     def placed(record: Record) -> Session:
-        return Session(record.start.timestamp() - zero_s, *record[1:])
+        return _session(record, record.start.timestamp() - zero_s)
 
     overnight = [s for s in map(placed, earlier) if s.arrival_s + s.stay_s > 0]
     history: dict[date, list[Session]] = {past: [] for past in _covered_days(earlier, day)}
     for record in earlier:
-        history[record.start.date()].append(Session(_clock_s(record.start), *record[1:]))
+        history[record.start.date()].append(_session(record, _clock_s(record.start)))
     return SessionDay(
         day, list(map(placed, today)), overnight, history, sessions.reading.warnings()
     )
@@ -66,6 +72,12 @@ def chosen_day(sessions: Records) -> date:
             f" from {days[0]} to {days[-1]}, and the nearest day with one is {nearest}"
         )
     return day
+
+
+def _session(record: Record, arrival_s: float) -> Session:
+    session = Session(arrival_s, record.stay_s, record.energy_kwh, record.site, record.station)
+    session.power_kw = record.power_kw
+    return session
 
 
 def _covered_days(earlier: list[Record], until: date) -> list[date]:

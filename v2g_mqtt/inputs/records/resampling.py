@@ -102,10 +102,13 @@ def _is_whole(series: Series, day: date) -> bool:
 def _require_cover(series: Series, day: date, from_s: float, to_s: float, day_end_s: float) -> None:
     source, first, last = series.reading.source, series.intervals[0], series.intervals[-1]
     if from_s < first.start_s or last.end_s < min(to_s, day_end_s):
+        is_utc = series.reading.zone == "UTC" and not source.zone
         raise InputError(
             f"{source.path}: the values run from {_clock(first.start_s, first)} (line {first.line})"
             f" to {_clock(last.end_s, last)} (line {last.line}), which does not cover {day};"
             f" choose a day with {source.key('day')}"
+            + f", or let days begin at local midnight with {source.key('zone')}"
+            * is_utc
         )
     if gap := _first_hole(series, from_s, to_s):
         raise series.reading.table.error(

@@ -1,4 +1,4 @@
-"""Prices, load or solar power over time, from a plain table or an ENTSO-E export."""
+"""Prices, load or solar power over time, from any table of times and values."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -8,24 +8,19 @@ from itertools import groupby, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.grid import Skipped
 from v2g_mqtt.inputs.cells.stamps import DAY_S
-from v2g_mqtt.inputs.records.source import (
-    Reading,
-    RowError,
-    Skipped,
-    Source,
-    cached,
-    open_reading,
-    unreadable,
-)
-from v2g_mqtt.inputs.records.time_columns import find_times
+from v2g_mqtt.inputs.records.clashes import clash, need_one_series
+from v2g_mqtt.inputs.records.reading import Reading, RowError, unreadable
+from v2g_mqtt.inputs.records.row_times import find_times
+from v2g_mqtt.inputs.records.source import Source, cached, open_table
 from v2g_mqtt.inputs.records.timeline import Timeline, clock_shift_s
 from v2g_mqtt.inputs.records.units import KILO, PER_KWH
 from v2g_mqtt.inputs.records.values import find_values
 
 MAX_MAGNITUDE = 1e12
 
+_INSTANT = timedelta(seconds=1)
 _STEADY_RUN = 3  # So many equal distances in a row are a step, and not gaps that happen to match.
 _MAX_HOLD = 4  # In a series with no steady step, a value lasts at most so many usual distances.
 
@@ -55,19 +50,21 @@ class _Slot(NamedTuple):
 
 @cached
 def read_series(source: Source) -> Series:
-    return series_in(open_reading(source))
+    return series_in(Reading(source, open_table(source)))
 
 
 def series_in(reading: Reading) -> Series:
-    starts, ends = find_times(reading)
-    times = starts or ends
-    if times is None:
-        raise reading.lacks("start")
-    timeline = Timeline(reading, times, starts and ends)
-    column = find_values(reading)
-    numbers, rows = reading.numbers(column), reading.table.rows
-    slots = _distinct(reading, _slots(reading, timeline, bool(starts and ends), numbers), numbers)
-    reading.require_some(len(slots))
+    with reading.asking():
+        starts, ends = find_times(reading)
+        times = starts or ends
+        assert times is not None
+        timeline = Timeline(reading, times, starts and ends)
+        column, numbers = find_values(reading)
+        need_one_series(reading, times, numbers)
+    rows = reading.table.rows
+    slots = _slots(reading, timeline, bool(starts), bool(ends), numbers)
+    slots = _distinct(reading, slots, numbers)
+    _require_some(reading, len(slots))
     intervals = []
     for slot, length_s in zip(slots, _lengths_s(slots), strict=True):
         (line, cells), number = rows[slot.row], numbers[slot.row]
@@ -80,13 +77,17 @@ def series_in(reading: Reading) -> Series:
         value = number * _scale(reading.unit, length_s)
         intervals.append(Interval(line, start, start_s, start_s + length_s, value))
     reading.skipped.sort(key=lambda row: row.line)
-    reading.require_some(len(intervals))
+    _require_some(reading, len(intervals))
     _refuse_overlap(reading, intervals)
     return Series(reading, intervals)
 
 
 def _slots(
-    reading: Reading, timeline: Timeline, has_ends: bool, numbers: list[float | None]
+    reading: Reading,
+    timeline: Timeline,
+    has_starts: bool,
+    has_ends: bool,
+    numbers: list[float | None],
 ) -> list[_Slot]:
     rows, starts = reading.table.rows, {}
     for row, (line, _) in enumerate(rows):
@@ -95,26 +96,31 @@ def _slots(
         except RowError as error:
             reading.skipped.append(Skipped(line, str(error)))
     slots = []
-    for row, start in _unfolded(starts):
+    for row, start in _unfolded(starts, are_ends=not has_starts):
         try:
-            if clock_shift_s(start) < 0:
+            # An interval may end at the very time that the clocks skip.
+            if clock_shift_s(start) < 0 and (has_starts or clock_shift_s(start - _INSTANT) < 0):
                 _refuse_skipped_hour(reading, row, start, numbers[row])
-            length_s = _stated_length_s(timeline, row, start) if has_ends else None
+            length_s = _stated_length_s(timeline, row, start) if has_starts and has_ends else None
             slots.append(_Slot(start.timestamp(), row, start, length_s))
         except RowError as error:
             reading.skipped.append(Skipped(rows[row].line, str(error), start.timestamp()))
     return sorted(slots)
 
 
-def _unfolded(starts: dict[int, datetime]) -> Iterator[tuple[int, datetime]]:
+def _unfolded(starts: dict[int, datetime], are_ends: bool) -> Iterator[tuple[int, datetime]]:
     """Of two rows with the same time in the hour that the clocks repeat, one is an hour later."""
     falls = sum((after < before) - (after > before) for before, after in pairwise(starts.values()))
-    seen = set()
+    seen, counts = set(), Counter(starts.values() if are_ends else ())
     for row in sorted(starts, reverse=falls > 0):
         start = starts[row]
         if clock_shift_s(start) > 0:
             start = start.replace(fold=start in seen)
             seen.add(start)
+        elif counts[start] > 1 and start not in seen:  # Both hours may be said to end at its end.
+            seen.add(start)
+            if (shift_s := clock_shift_s(start - _INSTANT)) > 0:
+                start = (start - timedelta(seconds=shift_s)).replace(fold=1)
         yield row, start
 
 
@@ -147,7 +153,7 @@ def _distinct(reading: Reading, slots: list[_Slot], numbers: list[float | None])
         kept.append(first)
         for other in others:
             if numbers[other.row] not in (None, numbers[first.row]):
-                raise _clash(reading, rows[first.row].line, rows[other.row].line)
+                raise clash(reading, rows[first.row].line, rows[other.row].line)
             reason = f"it repeats the time of line {rows[first.row].line}"
             reading.skipped.append(Skipped(rows[other.row].line, reason, other.start_s))
     return kept
@@ -184,19 +190,10 @@ def _scale(unit: str, length_s: float) -> float:
 def _refuse_overlap(reading: Reading, intervals: list[Interval]) -> None:
     for before, after in pairwise(intervals):
         if after.start_s < before.end_s - 1e-3:
-            raise _clash(reading, before.line, after.line)
+            raise clash(reading, before.line, after.line)
 
 
-def _clash(reading: Reading, line: int, other_line: int) -> InputError:
-    table, key = reading.table, reading.source.key
-    one, other = (
-        next(row.cells for row in table.rows if row.line == wanted) for wanted in (line, other_line)
-    )
-    labels = (
-        f"{key('where')} = {{{name[:60]!r} = {mine[:60]!r}}}"
-        for name, mine, theirs in zip(table.header, one, other, strict=True)
-        if mine != theirs and name not in reading.columns.values() and mine[:1].isalpha()
-    )
-    fix = "remove one" if reading.zone else f"if the clocks went back, set {key('zone')}"
-    fix = next((f"choose one series, as with {label}" for label in labels), fix)
-    return table.error(other_line, f"gives another value for the time of line {line}; {fix}")
+def _require_some(reading: Reading, used: int) -> None:
+    if not used:
+        line, reason, _ = reading.skipped[0]
+        raise reading.table.error(line, f"{reason}, and no other row can be used either")

@@ -1,161 +1,249 @@
-"""Which columns say when a row starts and ends."""
+"""Which columns say when a row starts and ends, from what they hold and how they are named."""
 
 import re
-from dataclasses import dataclass
-from datetime import tzinfo
-from typing import Literal
+from collections.abc import Iterable
+from datetime import UTC
+from typing import Literal, NamedTuple
 
-from v2g_mqtt.inputs.cells.numbers import is_missing
-from v2g_mqtt.inputs.cells.stamps import Stamp, parse_stamp
-from v2g_mqtt.inputs.cells.zones import find_zone, zone_in_name
-from v2g_mqtt.inputs.records.source import Reading
-from v2g_mqtt.inputs.table import Table, words
+from v2g_mqtt.inputs.cells.stamps import is_plainly_a_time, parse_stamp
+from v2g_mqtt.inputs.cells.zones import zone_in_name
+from v2g_mqtt.inputs.records.names import Side, Terms, side, unknown_words
+from v2g_mqtt.inputs.records.reading import Reading
 
-Role = Literal["start", "end"]
-_Content = Literal["moments", "days", "times", "hours"]
+Content = Literal["moments", "days", "times", "numbers"]
 
-_SAMPLE_ROWS = 200
-_BEFORE = (
-    "(utc|local|session|charge|charging|transaction|interval|period|delivery|date|time|valid)*"
-)
-_AFTER = "(plug(in|out)|date|time|stamp|at|ts|dt|utc|gmt|local)*"
-_NAMES = {
-    "start": re.compile(
-        f"{_BEFORE}(start(ed)?|beginn?|from|arriv(al|ed?)|plug(ged)?in|connect(ion|ed)?){_AFTER}"
-    ),
-    "end": re.compile(
-        f"{_BEFORE}(end(ed?)?|stop(ped)?|finish(ed)?|to|until|depart(ure|ed)?|plug(ged)?out"
-        f"|unplug(ged)?|disconnect(ion|ed)?){_AFTER}"
-    ),
+RANGE = re.compile(r"\s(?:[-–]|to)\s|(?<=^\d\d:\d\d)[-–]")
+# The length of a numbered period, by the highest number. A clock change takes or adds an hour.
+PERIOD_S = {
+    hours * per_hour: 3600 // per_hour for hours in (23, 24, 25) for per_hour in (1, 2, 4, 12)
 }
-# These hold the start where no column is named for it.
-_PLAIN = re.compile(f"(utc|local|mtu|datum|day|zeit|uhrzeit|hour|period|interval)?{_AFTER}")
-_RANGE = re.compile(r"\s(?:[-–]|to)\s|(?<=^\d\d:\d\d)[-–]")
+
+_PLAIN = {"time", "date", "day", "hour", "period", "clock"}
+_PLUG = {"arrival", "connection", "departure"}
+_EVENT = _PLAIN | _PLUG | {"start", "end", "charge", "session"}
 
 
-@dataclass(frozen=True)
-class TimeColumn:
-    role: Role
-    cells: list[str]
-    stamps: list[Stamp | None]
-    zones: list[tzinfo | None]  # What a zone column says of each row.
-    named_zone: tzinfo | None  # What the header says.
+class When(NamedTuple):
+    """The columns that make up one time."""
+
+    date: list[int]  # Dates or whole moments, or else the month, the day and maybe the year.
+    clock: list[int]  # Times of day, or else numbered hours and maybe the minutes.
+    is_numbered: bool
+    utc: int | None  # The same moments in UTC.
 
 
-def find_times(reading: Reading) -> tuple[TimeColumn | None, TimeColumn | None]:
-    """The starts and the ends. One column may hold both, as in `00:00 - 01:00`."""
-    table = reading.table
-    starts, ends = _locate(reading, "start"), _locate(reading, "end")
-    if not starts:
-        return None, _read(reading, "end", ends, 0) if ends else None
-    if any(_RANGE.search(cell) for cell in _sample(table, starts[-1])) and not ends:
-        reading.use("end", starts[-1])
-        return _read(reading, "start", starts, 0), _read(reading, "end", starts[-1:], -1)
-    return _read(reading, "start", starts, 0), _read(reading, "end", ends, -1) if ends else None
+class _Column(NamedTuple):
+    at: int
+    terms: Terms
+    content: Content
+    is_evident: bool  # A number may be a time, but only its name can say that it is.
 
 
-def names_end(name: str) -> bool:
-    return _NAMES["end"].fullmatch(bare_name(name)) is not None
+def locate_times(reading: Reading, has_durations: bool) -> tuple[When | None, When | None]:
+    """The starts and the ends. A series may lack either, and sessions with durations the ends."""
+    finder = _Finder(reading)
+    if reading.source.kind == "sessions":
+        return finder.stays(has_durations)
+    return finder.intervals()
 
 
-def bare_name(name: str) -> str:
-    """Letters and digits alone, without what brackets add, such as a unit or a zone."""
-    return words(re.sub(r"[(\[].*", "", name[:200])).replace(" ", "")
+class _Finder:
+    """Dates outrank bare clocks, and among equals a name that is wholly understood wins."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._columns = [c for at in reading.free_columns() if (c := _examined(reading, at))]
+        self._evident = [column for column in self._columns if column.is_evident]
+
+    def stays(self, has_durations: bool) -> tuple[When, When | None]:
+        date, clock = self._start()
+        date = date or _dated(self._created()) or _dated(self._loose("start"))
+        clock = clock or self._wanted(date, _clocks(self._loose("start")))
+        spare = _dated([column for column in self._evident if side(column.terms) != "end"])
+        choices = []
+        if not date and (spare or not clock):
+            choices = _earliest(self._reading, spare or self._columns)
+            date = self._asked("start", choices)
+        start = self._when("start", date, self._wanted(date, clock))
+        date, clock = self._end(self._unknown_words(start))
+        spare = [column for column in self._evident if column.at not in self._reading.taken]
+        spare += choices[:1] * (len(choices) > 1)  # It only stands in for the start.
+        is_coarse = all(column.content == "numbers" for column in clock)
+        if not date and is_coarse and (_dated(spare) or not clock):
+            if has_durations:
+                return start, None
+            date, clock = self._asked("end", _dated(spare) or spare), []
+        return start, self._when("end", date, clock)
+
+    def intervals(self) -> tuple[When | None, When | None]:
+        (date, clock), (end_date, end_clock) = self._start(), self._end()
+        is_timed = bool(clock) or _are_moments(date)
+        if not is_timed and (not date or self._repeats(date[0])):
+            end_date = end_date or _dated(self._loose("end"))
+            end_clock = end_clock or self._wanted(end_date, _clocks(self._loose("end")))
+        others = [column for column in self._evident if side(column.terms) is None]
+        date = date or _dated(self._loose("start")) or self._wanted(end_date, _dated(others))
+        if not is_timed and (end_clock or _are_moments(end_date) or (end_date and not date)):
+            return None, self._when("end", end_date or date, end_clock)
+        if not clock and (not date or self._repeats(date[0])):
+            rest = [column for column in self._columns if side(column.terms) != "end"]
+            clock = self._wanted(date, _clocks([c for c in rest if c.is_evident or _counts(c)]))
+        if not date and not clock:
+            date = self._asked("start", self._columns)
+        start = self._when("start", date, self._wanted(date, clock))
+        end_date, end_clock = self._end(self._unknown_words(start))
+        return start, self._when("end", end_date, end_clock) if end_date or end_clock else None
+
+    def _start(self) -> tuple[list[_Column], list[_Column]]:
+        """The candidates for the date and for the clock, by names that are wholly understood."""
+        (date, clock), named = self._mapped("start"), self._named("start")
+        plain = [c for c in self._columns if c.terms <= _PLAIN and (c.terms or _is_index(c))]
+        date = date or _dated(named)
+        if not clock and not _are_moments(date):
+            clock = _holding(named, "times") or _holding(plain, "times")
+            clock = clock or _holding(named, "numbers") or _holding(plain, "numbers")
+        date = date or _dated(plain)
+        return date, self._wanted(date, clock)
+
+    def _end(self, unknown: Terms = frozenset()) -> tuple[list[_Column], list[_Column]]:
+        (date, clock), named = self._mapped("end"), self._named("end", unknown)
+        date = date or _dated(named)
+        return date, clock or ([] if _are_moments(date) else _clocks(named))
+
+    def _wanted(self, date: list[_Column], clock: list[_Column]) -> list[_Column]:
+        """Whole moments need no clock, unless it is named for the start and they are not."""
+        if not _are_moments(date) or "start_time" in self._reading.source.columns:
+            return clock
+        if side(date[0].terms) or "start" in self._reading.source.columns:
+            return []
+        return [column for column in _holding(clock, "times") if side(column.terms) == "start"]
+
+    def _mapped(self, role: Side) -> tuple[list[_Column], list[_Column]]:
+        """A column of bare clock times is the clock, whichever role the user gave it."""
+        first, clock = (
+            [] if at is None else [_examined(self._reading, at) or _unexamined(at)]
+            for at in map(self._reading.given, (role, f"{role}_time"))
+        )
+        return ([], first) if not clock and _clocks(first) else (first, clock)
+
+    def _named(self, role: Side, unknown: Terms = frozenset()) -> list[_Column]:
+        sided = (column for column in self._columns if side(column.terms) == role)
+        return [column for column in sided if column.terms - _EVENT in (frozenset(), unknown)]
+
+    def _loose(self, role: Side) -> list[_Column]:
+        sided = (column for column in self._columns if side(column.terms) == role)
+        return [column for column in sided if column.is_evident or _counts(column)]
+
+    def _created(self) -> list[_Column]:
+        return [column for column in self._columns if column.terms - _EVENT == {"created"}]
+
+    def _unknown_words(self, start: When) -> Terms:
+        """An end may have those that the start has, as `billedFrom` and `billedTo` do."""
+        return unknown_words(self._reading.terms[(start.clock or start.date)[0]])
+
+    def _repeats(self, column: _Column) -> bool:
+        cells = self._reading.sample(column.at)
+        return len(set(cells)) < len(cells)
+
+    def _asked(self, role: Side, choices: list[_Column]) -> list[_Column]:
+        at = self._reading.only(role, [], (column.at for column in choices))
+        return [column for column in choices if column.at == at]
+
+    def _when(self, role: Side, date: list[_Column], clock: list[_Column]) -> When:
+        reading, (date, utc) = self._reading, self._without_utc_twin(date)
+        dates = [reading.only(role, _places(date))] if date else self._parts(role)
+        clocks, clock_role = [], f"{role}_time" if dates else role
+        is_numbered = bool(clock) and clock[0].content == "numbers"
+        if clock:
+            clocks = [reading.only(clock_role, _places(clock))]
+            minutes = (clock[0].terms - {"hour", "time"}) | {"minute"}
+            clocks += [at for at in reading.free_columns() if reading.terms[at] == minutes][:1]
+            reading.use(clock_role, *(clocks := clocks[: 1 + is_numbered]))
+        if utc is not None:
+            reading.use(f"{role}_utc", utc)
+        return When(dates, clocks, is_numbered, utc)
+
+    def _without_utc_twin(self, date: list[_Column]) -> tuple[list[_Column], int | None]:
+        in_utc = [column for column in date if zone_in_name(self._reading.names[column.at]) is UTC]
+        if len(date) == 2 and len(in_utc) == 1 and _are_moments(date):
+            return [column for column in date if column not in in_utc], in_utc[0].at
+        return date, None
+
+    def _parts(self, role: Side) -> list[int]:
+        reading, found = self._reading, []
+        for part in ("month", "day", "year"):
+            named = (at for at in reading.free_columns() if reading.terms[at] - {role} == {part})
+            found += [at for at in named if _are_mostly(reading.sample(at), r"\d{1,4}")][:1]
+            if len(found) < 1 + (part != "month"):
+                return []
+        reading.use(role, *found)
+        return found
 
 
-def _locate(reading: Reading, role: Role) -> list[int]:
-    """One column, or that of the date and then that of the time, or none."""
-    first, time = reading.mapped(role), reading.mapped(f"{role}_time")
-    table = reading.table
-    found = _by_content(table, _NAMES[role])
-    if role == "start" and not found["moments"]:
-        plain = _by_content(table, _PLAIN)
-        if found["times"] or found["days"]:
-            plain["days"], plain["moments"] = plain["days"] or plain["moments"], []
-        found = {content: found[content] or plain[content] for content in found}
-    if first is None:
-        candidates = found["moments"] or found["days"]
-        candidates = candidates or ([] if time is not None else found["times"] or found["hours"])
-        if not candidates:
-            return [] if time is None else [time]
-        first = reading.only(role, candidates)
-    times = found["times"] or found["hours"]
-    if time is None and times and _content(table, first) == "days":
-        time = reading.only(f"{role}_time", times)
-    return [first] if time is None else [first, time]
-
-
-def _by_content(table: Table, names: re.Pattern[str]) -> dict[_Content, list[int]]:
-    found: dict[_Content, list[int]] = {"moments": [], "days": [], "times": [], "hours": []}
-    for column, name in enumerate(table.header):
-        # pandas leaves the name of its index empty.
-        named = names.fullmatch(bare_name(name)) and (name or column == 0)
-        content = _content(table, column) if named else None
-        if content and (name or content == "moments"):
-            found[content].append(column)
-    return found
-
-
-def _content(table: Table, column: int) -> _Content | None:
-    cells = _sample(table, column)
-    if cells and all(map(_is_hour, cells)):
-        return "hours" if re.search("hour|time", bare_name(table.header[column])) else None
-    stamps = [stamp for cell in cells if (stamp := parse_stamp(_RANGE.split(cell)[0]))]
+def _examined(reading: Reading, at: int) -> _Column | None:
+    """None if the column holds no times."""
+    terms = reading.terms[at]
+    cells = [RANGE.split(cell)[0] for cell in reading.sample(at)]
+    if _are_mostly(cells, r"\d{1,3}"):
+        highest = max(int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,3}", cell))
+        are_hours = highest <= 25 and (terms & {"hour", "time"} or at in reading.taken)
+        are_periods = "period" in terms and (highest in PERIOD_S or highest + 1 in PERIOD_S)
+        return _Column(at, terms, "numbers", False) if are_hours or are_periods else None
+    stamps = list(filter(None, map(parse_stamp, cells)))
     if len(stamps) * 2 <= len(cells):
         return None
+    content: Content = "moments" if any(stamp.time_s for stamp in stamps) else "days"
     if sum(stamp.day is None for stamp in stamps) * 2 > len(stamps):
-        return "times"
-    return "moments" if any(stamp.time_s for stamp in stamps) else "days"
+        content = "times"
+    is_evident = any(is_plainly_a_time(cell) and not cell.isdecimal() for cell in cells[:10])
+    return _Column(at, terms, content, is_evident)
 
 
-def _sample(table: Table, column: int) -> list[str]:
-    rows = table.rows[:_SAMPLE_ROWS] + table.rows[_SAMPLE_ROWS:][-_SAMPLE_ROWS:]
-    return [row.cells[column] for row in rows if not is_missing(row.cells[column])]
+def _unexamined(at: int) -> _Column:
+    """The user named it, so each of its rows will say why it is no time."""
+    return _Column(at, frozenset(), "moments", False)
 
 
-def _is_hour(cell: str) -> bool:
-    return re.fullmatch(r"[01]?[0-9]|2[0-4]", cell) is not None
+def _are_mostly(cells: list[str], pattern: str) -> bool:
+    return sum(bool(re.fullmatch(pattern, cell, re.ASCII)) for cell in cells) > 0.9 * len(cells)
 
 
-def _read(reading: Reading, role: Role, columns: list[int], side: int) -> TimeColumn:
-    table = reading.table
-    parts = [_side(reading, column, side) for column in columns]
-    stamps = list(map(parse_stamp, parts[-1]))
-    if len(parts) == 2:
-        stamps = list(map(_join, map(parse_stamp, parts[0]), stamps))
-    cells = [" ".join(row).strip() for row in zip(*parts, strict=True)]
-    named_zone = zone_in_name(" ".join(table.header[column] for column in columns))
-    return TimeColumn(role, cells, stamps, _row_zones(reading, role), named_zone)
+def _is_index(column: _Column) -> bool:
+    """pandas leaves the name of its index empty."""
+    return column.at == 0 and (column.content == "moments" or column.is_evident)
 
 
-def _side(reading: Reading, column: int, side: int) -> list[str]:
-    cells = reading.table.cells(column)
-    if _content(reading.table, column) != "hours":
-        return [_RANGE.split(cell)[side].strip() for cell in cells]
-    hours = {int(cell) for cell in cells if _is_hour(cell)}
-    first = int(24 in hours and 0 not in hours)
-    if first:
-        reading.notes.append("the hours count from 1 to 24, so hour 1 starts at midnight")
-    return [f"{int(cell) - first}:00" if _is_hour(cell) else cell for cell in cells]
+def _counts(column: _Column) -> bool:
+    return column.content == "numbers" and bool(column.terms & {"hour", "period"})
 
 
-def _join(day: Stamp | None, time: Stamp | None) -> Stamp | None:
-    if day is None or time is None or day.day is None or time.time_s is None:
-        return None
-    return Stamp(day.day, time.time_s, time.zone)
+def _holding(columns: list[_Column], content: Content) -> list[_Column]:
+    """A stay lasts from plugging in to unplugging, whenever the charging begins and ends."""
+    found = [column for column in columns if column.content == content]
+    return [column for column in found if column.terms & _PLUG] or found
 
 
-def _row_zones(reading: Reading, role: Role) -> list[tzinfo | None]:
-    table = reading.table
-    column = table.find(f"{role} time zone", "time zone", "tz", "start time zone")
-    if column is None:
-        return [None] * len(table.rows)
-    if role == "start":
-        reading.use("zone", column)
-    names = table.cells(column)
-    zones = {name: find_zone(name) for name in dict.fromkeys(names) if not is_missing(name)}
-    unknown = next((name for name, zone in zones.items() if zone is None), None)
-    if unknown and reading.source.zone is None:
-        cause = f"the zone {unknown[:40]!r} is not known; set {reading.source.key('zone')}"
-        raise table.error(table.rows[names.index(unknown)].line, cause)
-    return [zones.get(name) for name in names]
+def _dated(columns: list[_Column]) -> list[_Column]:
+    return _holding(columns, "moments") or _holding(columns, "days")
+
+
+def _clocks(columns: list[_Column]) -> list[_Column]:
+    return _holding(columns, "times") or _holding(columns, "numbers")
+
+
+def _are_moments(date: list[_Column]) -> bool:
+    return bool(date) and date[0].content == "moments"
+
+
+def _places(columns: Iterable[_Column]) -> list[int]:
+    return [column.at for column in columns]
+
+
+def _earliest(reading: Reading, columns: list[_Column]) -> list[_Column]:
+    """Of two columns, one alone if it never comes later than the other within a day."""
+    if len(columns) != 2:
+        return columns
+    first, second = (map(parse_stamp, reading.table.cells(c.at)[:200]) for c in columns)
+    pairs = [(a, b) for a, b in zip(first, second, strict=True) if a and b and a.day == b.day]
+    is_later = {(a.time_s or 0) > (b.time_s or 0) for a, b in pairs if a.time_s != b.time_s}
+    return [columns[is_later.pop()]] if len(is_later) == 1 else columns

@@ -2,38 +2,40 @@
 
 import re
 
-from v2g_mqtt.inputs.cells.numbers import is_missing
-from v2g_mqtt.inputs.table import Table, words
+from v2g_mqtt.inputs.table import words
 
 KILO = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}  # Also from Wh to kWh, and so on.
 PER_KWH = {"per_MWh": 1e-3, "per_kWh": 1.0, "cents_per_kWh": 1e-2}
 
 # Without a prefix, a W must stand alone. A power for each square metre or installed kW is none.
 _POWER = re.compile(r"(?:([kmg])|\b)w(h?)\b(?! (per )?(m ?2|kwp))|([kmg])w(h)")
-_QUANTITY = re.compile(r"(.{0,30}\d) ?((?:\D{1,5}/)?[kKMG]?W[hH]?)")
+_MONEY_PER_ENERGY = re.compile(
+    r"([€$£¢]|(?<![a-z])(euros?|eur|usd|aud|gbp|chf|pln|[nsd][oek]k|ct|c|cents?|p|[oøö]re|per))"
+    r"[\W_]{0,3}[km] ?wh|(price|preis|prix|cost)\w* ?/ ?[km]wh",
+    re.IGNORECASE,
+)
+_RELATIVE = re.compile(r"%|wh?[\W_]{1,2}(per.)?(m\^?2|kwp)", re.IGNORECASE)
 _CENTS = re.compile(r"\b(c|ct|cts|(euro?)?cents?|p|pence|gbp?x|[oøö]re|rp)\b")
 _SECONDS = {
     r"hh ?mm( ?ss)?|days?|d": 86_400.0,  # A spreadsheet turns 1:30:00 into a share of a day.
-    r"h|hrs?|hours?": 3600.0,
-    r"min|mins|minutes?": 60.0,
-    r"s|secs?|seconds?": 1.0,
+    r"h|hrs?|hours?|std|stunden|heures?": 3600.0,
+    r"min|mins|minutes?|minuten": 60.0,
+    r"s|secs?|seconde?s?|sek|sekunden": 1.0,
 }
 
 
-def lift_unit(table: Table, column: int) -> None:
-    """Move a unit that stands beside every number, as in `7.2 kWh`, into the column's name."""
-    rows = [row for row in table.rows if not is_missing(row.cells[column])]
-    quantities = [found for row in rows if (found := _QUANTITY.fullmatch(row.cells[column]))]
-    if len(quantities) == len(rows) and len({found[2] for found in quantities}) == 1:
-        table.header[column] = f"{quantities[0][2]}: {table.header[column]}"
-        for row, found in zip(rows, quantities, strict=True):
-            row.cells[column] = found[1]
+def is_money_per_energy(name: str) -> bool:
+    return _MONEY_PER_ENERGY.search(name[:200]) is not None
+
+
+def is_relative(name: str) -> bool:
+    return _RELATIVE.search(name[:200]) is not None
 
 
 def power_unit(name: str) -> str | None:
     """A key of `KILO`, with an `h` after it for an energy."""
     found = _POWER.search(_unit_words(name))
-    if found is None:
+    if found is None or is_relative(name):
         return None
     power = f"{found[1] or found[5] or ''}w"
     return next(unit for unit in KILO if unit.lower() == power) + (found[2] or found[6] or "")

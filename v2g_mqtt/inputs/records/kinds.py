@@ -1,0 +1,55 @@
+"""What a table holds, from the shape of its rows first and the names of its columns second."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.stamps import DAY_S
+from v2g_mqtt.inputs.records.reading import Reading, RowError
+from v2g_mqtt.inputs.records.session_columns import has_energy, read_stays_s
+from v2g_mqtt.inputs.records.sessions import find_stays
+from v2g_mqtt.inputs.records.source import SERIES, Kind, Source
+from v2g_mqtt.inputs.records.values import named_columns, unit_of
+from v2g_mqtt.inputs.table import Table
+
+_SAMPLE_ROWS = 500
+_SLACK_S = 60  # An interval may end at 00:59 for the next to start at 01:00.
+
+_Span = tuple[str, float, float]  # A row's day, and its start and end on the clock.
+
+
+def kinds_of(table: Table) -> list[Kind]:
+    """Those that it may hold. None if no column names a price, a power or an energy."""
+    sample = replace(table, rows=table.rows[:_SAMPLE_ROWS])
+    reading = Reading(Source("sessions", table.path), table)
+    named = {kind: columns for kind in SERIES if (columns := named_columns(reading, kind))}
+    has_energies = has_energy(reading)
+    if spans := _spans(Reading(reading.source, sample)):
+        has_unit = any(unit_of(reading, k, reading.names[at]) for k in named for at in named[k])
+        if not _follow_on(spans) and (has_energies or (named and not has_unit)):
+            return ["sessions"]
+    return list(named) or (["sessions", "load", "solar"] if has_energies else [])
+
+
+def _spans(reading: Reading) -> set[_Span]:
+    """Empty if rows have no ends."""
+    spans = set()
+    with suppress(InputError):
+        starts, ends = find_stays(reading)
+        if ends is None:
+            stay_s = read_stays_s(reading)
+        for index, start in enumerate(starts.stamps):
+            with suppress(RowError):
+                if start and ends is None:
+                    start_s = start.time_s or 0
+                    spans.add((str(start.day), start_s, start_s + stay_s(index)))
+                elif start and ends and (end := ends.stamps[index]):
+                    spans.add((str(start.day), start.time_s or 0, end.time_s or 0))
+    return spans
+
+
+def _follow_on(spans: set[_Span]) -> bool:
+    """Whether most rows start where the one before ends, as a series' do and sessions do not."""
+    pauses_s = [(after[1] - before[2]) % DAY_S for before, after in pairwise(sorted(spans))]
+    return 2 * sum(pause_s <= _SLACK_S for pause_s in pauses_s) > len(pauses_s)
