@@ -1,5 +1,6 @@
 """The search for a limit, on losses whose crossings are known."""
 
+from collections import defaultdict
 from math import ceil, log2
 
 import numpy as np
@@ -10,17 +11,27 @@ from v2g_mqtt.sweep.search import LEAST_RUNS, Search, crossings, suspects
 TOLERANCE = 0.05
 
 
-def searched(loss, trial=0, budget=300, search=None):
+def played(loss, trial, step):
     """`loss` takes a value, a draw that is its seed's at every value, and one that is not."""
+    of_seeds, evidence = np.random.default_rng([trial, 0]).normal(size=max(step.values())), {}
+    for value, seeds in step.items():
+        own = np.random.default_rng([trial, 1, int(value * 1e6)]).normal(size=seeds)
+        evidence[value] = (loss(value, of_seeds[:seeds], own) - TOLERANCE).tolist()
+    return evidence
+
+
+def searched(loss, trial=0, budget=300, search=None):
     search, evidence = search or Search(0, 1000, whole=False, precision=0.05), {}
-    of_seeds = np.random.default_rng([trial, 0]).normal(size=budget)
     while step := search.next_step(evidence):
         if sum(({value: len(runs) for value, runs in evidence.items()} | step).values()) > budget:
             break
-        for value, seeds in step.items():
-            own = np.random.default_rng([trial, 1, int(value * 1e6)]).normal(size=seeds)
-            evidence[value] = (loss(value, of_seeds[:seeds], own) - TOLERANCE).tolist()
+        evidence |= played(loss, trial, step)
     return evidence
+
+
+def width(evidence):
+    found = crossings(evidence)
+    return found[0].high - found[0].low if len(found) == 1 else 1000
 
 
 SHAPES = {
@@ -40,13 +51,17 @@ def test_the_interval_covers_the_true_limit_in_at_least_90_of_100_trials(shape):
     assert sum(len(one) == 1 and one[0].low <= limit <= one[0].high for one in found) >= 90
 
 
-def test_it_takes_fewer_runs_than_a_grid_whose_spacing_is_as_fine_as_its_interval():
-    """The grid gets the seeds that the search needed to settle the interval's ends."""
+@pytest.mark.parametrize("shape", SHAPES)
+def test_no_grid_of_as_many_runs_is_as_precise(shape):
+    loss, widths = SHAPES[shape][1], defaultdict(float)
     for trial in range(20):
-        evidence = searched(SHAPES["a noisy line"][1], trial)
-        ((_, low, high, _),) = crossings(evidence)
-        seeds = min(len(evidence[low]), len(evidence[high]))
-        assert sum(map(len, evidence.values())) < 1000 / (high - low) * seeds
+        evidence = searched(loss, trial)
+        runs = sum(map(len, evidence.values()))
+        widths["search"] += width(evidence)
+        for values in (5, 7, 10, 15, 25):
+            grid = dict.fromkeys(np.linspace(0, 1000, values).tolist(), max(2, runs // values))
+            widths[values] += width(played(loss, trial, grid))
+    assert widths.pop("search") < min(widths.values())
 
 
 def test_a_loss_with_no_noise_is_halved_down_to_the_precision():
