@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from v2g_mqtt.cli import (
+    claims,
     devices,
     explain,
     inspect,
@@ -37,6 +38,7 @@ app.command()(runs.run)
 app.command()(runs.solve)
 app.command()(sweep.sweep)
 app.command()(limit.limit)
+app.command()(claims.claims)
 app.command()(runs.report)
 app.command()(explain.explain)
 app.command()(inspect.inspect)

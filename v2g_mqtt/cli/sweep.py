@@ -1,4 +1,4 @@
-"""`v2g sweep`, and the options that `v2g limit` shares with it."""
+"""`v2g sweep`, and the options that `v2g limit` and `v2g claims` share with it."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -73,7 +73,7 @@ def sweep(
 
     flags = {"set": parse_changes(changes or []), "vary": parse_varied(vary or [])}
     study = read_study(source, flags | {"seeds": seeds, "metric": metric, "tolerance": tolerance})
-    with resumable(_runs_to_do) as progress:
+    with resumable(runs_to_do) as progress:
         results = run_study(study, out, workers, scheduler, progress)
     show_sweep(results)
     if failures := results.failures:
@@ -103,5 +103,5 @@ def resumable(opening: Callable[["Status"], str]) -> Iterator[Callable[["Status"
         raise
 
 
-def _runs_to_do(status: "Status") -> str:
+def runs_to_do(status: "Status") -> str:
     return f"{status.size - status.kept:,} of {status.size:,} runs to do in {status.folder}"

@@ -23,11 +23,11 @@ class MetricLine(NamedTuple):
     optimum: str
 
 
-def number(value: float) -> str:
-    """Four significant digits, and every digit before the point."""
-    if abs(value) >= 1000 or value == round(value) or abs(value) < _ROUNDING_ERROR:
+def number(value: float, digits: int = 4) -> str:
+    """That many significant digits, and every digit before the point."""
+    if abs(value) >= 10 ** (digits - 1) or value == round(value) or abs(value) < _ROUNDING_ERROR:
         return f"{round(value):,}"
-    return f"{value:.4g}"
+    return f"{value:.{digits}g}"
 
 
 def cell(value: object) -> str:

@@ -18,15 +18,17 @@ from v2g_mqtt.sweep.manifest import Manifest, by_content
 
 MANIFEST_FILE = "sweep.json"
 SEARCH_FILE = "search.json"  # A search's manifest, whose cases are its two ends.
+CLAIMS_FILE = "cases.json"  # The manifest of `v2g claims`.
 LIMIT_FILE = "limit.json"
 RUNS_FOLDER = "runs"
 FIGURES_FOLDER = "figures"
 TABLES = ("runs", "means", "limits", "timings")
 
+_KINDS = {MANIFEST_FILE: "sweep", SEARCH_FILE: "search", CLAIMS_FILE: "set of claims"}
 _WORK_FOLDER = ".sweep-work"
 _OUR_NAMES = (
     *(SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, RUNS_FOLDER, FIGURES_FOLDER),
-    *(MANIFEST_FILE, SEARCH_FILE, LIMIT_FILE),
+    *(MANIFEST_FILE, SEARCH_FILE, LIMIT_FILE, CLAIMS_FILE, "claims.csv", "claims.parquet"),
     *(f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")),
 )
 
@@ -39,7 +41,7 @@ def is_sweep(folder: Path, file: str = MANIFEST_FILE) -> bool:
 
 def read_manifest(folder: Path, file: str = MANIFEST_FILE) -> Manifest:
     if not is_sweep(folder, file):
-        raise InputError(f"{folder} is not a {Path(file).stem}'s folder: it has no {file}")
+        raise InputError(f"{folder} is not a {_KINDS[file]}'s folder: it has no {file}")
     return read_json(folder / file, Manifest)
 
 
@@ -143,12 +145,12 @@ def misfit(folder: Path, manifest: Manifest, file: str) -> str | None:
         return f"already holds results ({taken[0]})" if taken else None
     there, asked = read_manifest(folder, file), set(manifest.seeds)
     if there.fingerprint != manifest.fingerprint:
-        return f"holds a different {Path(file).stem}: {next(_differences(there, manifest))}"
+        return f"holds a different {_KINDS[file]}: {next(_differences(there, manifest))}"
     for name, _, seed in there.runs():
         if seed not in asked and is_done(folder, name):
             return (
-                f"holds a different sweep: it has {len(there.seeds):,} seeds, and this one leaves"
-                f" out seed {seed}"
+                f"holds a different {_KINDS[file]}: it has {len(there.seeds):,} seeds, and this one"
+                f" leaves out seed {seed}"
             )
     return None
 

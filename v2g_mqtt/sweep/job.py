@@ -14,6 +14,7 @@ class Job(NamedTuple):
     seed: int
     files: dict[str, str]  # SHA-256 by the coordinator's path.
     releases: dict[str, str]
+    central: bool = False  # The reference alone.
 
 
 def stored_at(store: Path, file: str, digest: str) -> Path:

@@ -22,7 +22,7 @@ _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001
 
 def write_results(results: SweepResults) -> None:
     folder, runs, manifest = results.folder, results.runs, read_manifest(results.folder)
-    _write_tables(folder, {name: getattr(results, name) for name in TABLES})
+    write_tables(folder, {name: getattr(results, name) for name in TABLES})
     losses = (loss_panel(runs, manifest, key) for key in manifest.varied)
     sections: dict[str, Iterable[Panel]] = {
         "What the network costs": chain(filter(None, losses), _tables(results.means, manifest)),
@@ -46,7 +46,7 @@ def write_results(results: SweepResults) -> None:
 
 def write_limit(results: LimitResults) -> None:
     folder, limit, manifest = results.folder, results.limit, results.manifest
-    _write_tables(folder, {"runs": results.runs, "means": results.means})
+    write_tables(folder, {"runs": results.runs, "means": results.means})
     write_page(
         folder / REPORT_FILE,
         "limit.html",
@@ -91,7 +91,7 @@ def _frame(table: list[list[str]]) -> pl.DataFrame:
     return pl.DataFrame(rows, headings, orient="row")
 
 
-def _write_tables(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
+def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame]) -> None:
     (folder / FIGURES_FOLDER).mkdir(exist_ok=True)
     for name, table in tables.items():
         _write_whole(folder / f"{name}.parquet", table.write_parquet)

@@ -43,14 +43,8 @@ def run_study(
         manifest = plan.manifest
         folder = out or default_folder(manifest, "sweep", MANIFEST_FILE)
         with claim(folder, manifest) as workplace:
-            kept = sum(is_done(folder, name) for name, _, _ in manifest.runs())
-
-            def tell(ended: int, slots: int) -> None:
-                progress(Status(folder, manifest.size, kept, ended, slots))
-
-            tell(0, 0)
             with Players(workplace, manifest, workers, scheduler) as players:
-                players.play(plan.jobs(), tell)
+                players.play_all(plan.jobs(), progress)
             return report_sweep(folder)
 
 
@@ -89,10 +83,21 @@ class Players(ExitStack):
     ) -> None:
         super().__init__()
         self._workplace = workplace
-        self._files = manifest.files
+        self._manifest = manifest
         self._size = workers or min(usable_cores(), MAX_SLOTS)
         self._scheduler = scheduler
         self._threads = self.enter_context(ThreadPoolExecutor(MAX_SLOTS))
+
+    def play_all(self, jobs: Iterable[Job], progress: Callable[[Status], None]) -> None:
+        """`jobs` are those of the whole manifest."""
+        folder, manifest = self._workplace.folder, self._manifest
+        kept = sum(is_done(folder, name) for name, _, _ in manifest.runs())
+
+        def tell(ended: int, slots: int) -> None:
+            progress(Status(folder, manifest.size, kept, ended, slots))
+
+        tell(0, 0)
+        self.play(jobs, tell)
 
     def play(self, jobs: Iterable[Job], tell: Callable[[int, int], None]) -> None:
         """`tell` gets the jobs ended and the slots. Only those under way are in memory."""
@@ -117,12 +122,12 @@ class Players(ExitStack):
     @cached_property
     def _workers(self) -> Workers:
         """They close first, which frees the threads that wait for them."""
-        self._workplace.keep_inputs(self._files)
+        self._workplace.keep_inputs(self._manifest.files)
         if self._scheduler is None:
             return self.enter_context(closing(Crew(self._workplace.store, self._size)))
         from v2g_mqtt.sweep.cluster import Cluster
 
-        cluster = Cluster(self._scheduler, self._workplace.store, self._files)
+        cluster = Cluster(self._scheduler, self._workplace.store, self._manifest.files)
         return self.enter_context(closing(cluster))
 
     def _play(self, job: Job) -> None:

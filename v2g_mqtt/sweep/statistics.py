@@ -1,7 +1,9 @@
 """Means over seeds with their intervals, and the values at which a scheme gives way."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import pairwise
+from math import sqrt
 from statistics import fmean
 from typing import Any
 
@@ -56,7 +58,9 @@ def metric_means(
             loss_spread=(loss - reference * loss.mean() / reference.mean()).std(),
         )
     )
-    scale = _t_over_root_n(cases["seeds"])
+    scale = pl.Series(
+        [t_over_root_n(n) if n > 1 else None for n in cases["seeds"]], dtype=pl.Float64
+    )
     width, loss_width = pl.col("spread") * scale, pl.col("loss_spread") * scale
     size = reference.abs().replace(0, None)
     return cases.select(
@@ -86,12 +90,12 @@ def excesses(pairs: Sequence[tuple[float, float]], metric: Metric, tolerance: fl
     return [(sign * (value - own) - allowed * own) / (abs(size) or 1) for value, own in pairs]
 
 
-def _t_over_root_n(counts: pl.Series) -> pl.Series:
-    """Turns a standard deviation into half of Student's 95% interval. None for one seed."""
+@cache
+def t_over_root_n(seeds: int) -> float:
+    """Turns a standard deviation into half of Student's 95% interval."""
     from scipy.special import stdtrit
 
-    scales = {n: float(stdtrit(n - 1, 0.975)) / n**0.5 for n in counts.unique() if n > 1}
-    return pl.Series([scales.get(n) for n in counts], dtype=pl.Float64)
+    return float(stdtrit(seeds - 1, 0.975)) / sqrt(seeds)
 
 
 def tested_values(manifest: Manifest, key: str) -> list[Value]:

@@ -74,7 +74,9 @@ def tried_table(results: LimitResults, most: int) -> list[list[str]]:
 
 def _figures(row: dict[str, Any]) -> Iterator[str]:
     mean, loss, high = row["mean"], row["loss_share"], row["loss_share_high"]
-    yield number(mean) + ("" if row["high"] is None else f" ± {number(row['high'] - mean)}")
+    yield number(mean) + (
+        "" if row["high"] is None else f" ± {number(row['high'] - mean, digits=2)}"
+    )
     yield "" if row["reference"] is None else number(row["reference"])
     width = "" if high is None else f" ± {high - loss:.1%}"
     yield "" if loss is None else f"{loss:z.1%}{width}".replace("-", "−")
@@ -93,7 +95,8 @@ def shares_table(means: pl.DataFrame, manifest: Manifest, most: int) -> pl.DataF
                 "Metric": f"{row['metric']} ({metric.unit})" if metric.unit else row["metric"],
                 "Optimum": number(row["optimum"]),
                 "The algorithm loses": number(algorithm),
-                "The network loses": number(network) + (f" ± {number(width)}" if width else ""),
+                "The network loses": number(network)
+                + (f" ± {number(width, digits=2)}" if width else ""),
             }
         )
     return pl.DataFrame(rows)

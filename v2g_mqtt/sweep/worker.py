@@ -12,7 +12,7 @@ from typing import TextIO
 import tomli_w
 
 from v2g_mqtt.emulation.loading import Draft
-from v2g_mqtt.emulation.running import run_scenario
+from v2g_mqtt.emulation.running import run_scenario, solve_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.plug_ins import Finder, describe, faults_located
 from v2g_mqtt.results.folder import SCENARIO_FILE, SUMMARY_FILE, write_atomically
@@ -36,7 +36,8 @@ def play(job: Job, store: Path, folder: Path) -> str | None:
             for name, release in releases(finder).items():
                 if release != (wanted := job.releases.get(name)):
                     raise RunError(f"{name} is {release} on the worker, and {wanted} in the sweep")
-            summary = run_scenario(scenario, folder, report=False).summary
+            work = solve_scenario if job.central else run_scenario
+            summary = work(scenario, folder, report=False).summary
         warnings = [with_original_paths(warning) for warning in summary.warnings]
         if warnings != summary.warnings:
             summary = summary.model_copy(update={"warnings": warnings})

@@ -92,3 +92,15 @@ def e2vc(needs_kwh: Sequence[float], capacity_kwh: float) -> tuple[float, list[f
     total_kwh = fsum(needs_kwh)
     share = 0.5 if total_kwh <= 2 * capacity_kwh else capacity_kwh / total_kwh
     return 1 - share, [share * need_kwh for need_kwh in needs_kwh]
+
+
+def e2vc_iterations_kwh(needs_kwh: Sequence[float], capacity_kwh: float, count: int) -> list[float]:
+    """The energy after each iteration, if the seller starts at a price that nobody pays.
+
+    It sees only the demand, and corrects its price by half of what the unsold capacity calls for.
+    """
+    total_kwh, price, energies_kwh = fsum(needs_kwh), 1.0, []
+    for _ in range(count):
+        energies_kwh.append(demand_kwh := total_kwh * (1 - price))
+        price = max(0.5, price - (capacity_kwh - demand_kwh) / (2 * total_kwh))
+    return energies_kwh
