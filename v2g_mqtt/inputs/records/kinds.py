@@ -1,5 +1,6 @@
 """What a table holds, from the shape of its rows first and the names of its columns second."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -21,15 +22,25 @@ _Span = tuple[str, float, float]  # A row's day, and its start and end on the cl
 
 def kinds_of(table: Table) -> list[Kind]:
     """Those that it may hold. None if no column names a price, a power or an energy."""
-    sample = replace(table, rows=table.rows[:_SAMPLE_ROWS])
     reading = Reading(Source("sessions", table.path), table)
     named = {kind: columns for kind in SERIES if (columns := named_columns(reading, kind))}
+    has_unit = any(unit_of(reading, k, reading.names[at]) for k in named for at in named[k])
     has_energies = has_energy(reading)
-    if spans := _spans(Reading(reading.source, sample)):
-        has_unit = any(unit_of(reading, k, reading.names[at]) for k in named for at in named[k])
-        if not _follow_on(spans) and (has_energies or (named and not has_unit)):
-            return ["sessions"]
+    sample = Reading(reading.source, replace(table, rows=table.rows[:_SAMPLE_ROWS]))
+    if (has_energies or (named and not has_unit)) and _are_stays(sample):
+        return ["sessions"]
     return list(named) or (["sessions", "load", "solar"] if has_energies else [])
+
+
+def _are_stays(reading: Reading) -> bool:
+    """In a series, most rows start where the one before ends."""
+    spans = sorted(_spans(reading))
+    pauses_s = [(after[1] - before[2]) % DAY_S for before, after in pairwise(spans)]
+    if not spans or 2 * sum(pause_s <= _SLACK_S for pause_s in pauses_s) > len(pauses_s):
+        return False
+    # Columns that no name vouches for may hold other times, so the starts must be uneven too.
+    steps_s = Counter((after[1] - before[1]) % DAY_S for before, after in pairwise(spans))
+    return not reading.needs or 2 * max(steps_s.values(), default=0) <= len(spans)
 
 
 def _spans(reading: Reading) -> set[_Span]:
@@ -47,9 +58,3 @@ def _spans(reading: Reading) -> set[_Span]:
                 elif start and ends and (end := ends.stamps[index]):
                     spans.add((str(start.day), start.time_s or 0, end.time_s or 0))
     return spans
-
-
-def _follow_on(spans: set[_Span]) -> bool:
-    """Whether most rows start where the one before ends, as a series' do and sessions do not."""
-    pauses_s = [(after[1] - before[2]) % DAY_S for before, after in pairwise(sorted(spans))]
-    return 2 * sum(pause_s <= _SLACK_S for pause_s in pauses_s) > len(pauses_s)

@@ -35,7 +35,7 @@ class Reading:
         self.skipped: list[Skipped] = []
         self.notes: list[str] = []
         self.caveats = list(table.caveats)  # Notes of which a run warns too.
-        self._needs: list[Need] = []
+        self.needs: list[Need] = []
         self.publisher = publisher = publisher_of(table)
         meanings = [publisher and publisher.meaning(name) for name in table.header]
         self.explained = {column for column, meaning in enumerate(meanings) if meaning}
@@ -110,7 +110,7 @@ class Reading:
         wanted: str = "a column",
     ) -> None:
         flag = set_flag(self.source.key(option), choices, wanted)
-        self._needs.append(Need(line or self.table.header_line, cause, flag))
+        self.needs.append(Need(line or self.table.header_line, cause, flag))
 
     def need_zone(self, cause: str, line: int | None = None) -> None:
         self.need("zone", cause, line=line, wanted="a zone such as Europe/Oslo")
@@ -119,8 +119,8 @@ class Reading:
     def asking(self) -> Iterator[None]:
         """Ends in one error for every setting that is needed."""
         yield
-        if self._needs:
-            raise needs_error(self.table.path, *self._needs)
+        if self.needs:
+            raise needs_error(self.table.path, *self.needs)
 
     def quantities(self, column: int) -> tuple[str, list[float | None]]:
         """The column's name and numbers. A unit beside every number, as in `7 kWh`, joins it."""
@@ -134,7 +134,7 @@ class Reading:
         try:
             return name, table.numbers(column, self.source.decimal, self.source.key("decimal"))
         except NeedsError as error:
-            self._needs += error.needs
+            self.needs += error.needs
             return name, table.numbers(column, ".")
 
     def warnings(self, from_s: float = -inf, to_s: float = inf) -> list[str]:

@@ -134,6 +134,7 @@ def _energy_roles(reading: Reading) -> dict[str, int]:
     if (column := reading.mapped("energy")) is not None:
         return {"energy": column}
     possible = _possible_energies(reading)
+    possible = list(filter(reading.has_numbers, possible)) or possible
     named = [at for at in possible if reading.terms[at] <= _ENERGY]
     named = [at for at in named if "energy" in reading.terms[at]] or named
     numeric = [at for at in reading.free_columns() if reading.has_numbers(at)]

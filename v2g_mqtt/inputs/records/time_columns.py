@@ -68,31 +68,34 @@ class _Finder:
         date, clock = self._end(self._unknown_words(start))
         spare = [column for column in self._evident if column.at not in self._reading.taken]
         spare += choices[:1] * (len(choices) > 1)  # It only stands in for the start.
-        is_coarse = all(column.content == "numbers" for column in clock)
-        if not date and is_coarse and (_dated(spare) or not clock):
+        if not date and not _holding(clock, "times"):
             if has_durations:
                 return start, None
-            date, clock = self._asked("end", _dated(spare) or spare), []
+            if _dated(spare) or not clock:
+                date, clock = self._asked("end", _dated(spare) or spare), []
         return start, self._when("end", date, clock)
 
     def intervals(self) -> tuple[When | None, When | None]:
         (date, clock), (end_date, end_clock) = self._start(), self._end()
-        is_timed = bool(clock) or _are_moments(date)
-        if not is_timed and (not date or self._repeats(date[0])):
-            end_date = end_date or _dated(self._loose("end"))
-            end_clock = end_clock or self._wanted(end_date, _clocks(self._loose("end")))
-        others = [column for column in self._evident if side(column.terms) is None]
-        date = date or _dated(self._loose("start")) or self._wanted(end_date, _dated(others))
-        if not is_timed and (end_clock or _are_moments(end_date) or (end_date and not date)):
-            return None, self._when("end", end_date or date, end_clock)
-        if not clock and (not date or self._repeats(date[0])):
-            rest = [column for column in self._columns if side(column.terms) != "end"]
-            clock = self._wanted(date, _clocks([c for c in rest if c.is_evident or _counts(c)]))
-        if not date and not clock:
-            date = self._asked("start", self._columns)
-        start = self._when("start", date, self._wanted(date, clock))
+        if not date and not end_date:
+            unsided = [column for column in self._evident if side(column.terms) is None]
+            date = _dated(self._loose("start")) or _dated(unsided)
+            clock = self._wanted(date, clock)
+        if not date and (end_date or not clock):
+            end_date, clock = end_date or _dated(self._loose("end")), []
+        if not clock and not _are_moments(date + end_date) and self._lacks_clock(date + end_date):
+            end_clock = end_clock or _clocks(self._loose("end"))
+            if end_clock:
+                return None, self._when("end", end_date or date, end_clock)
+            clock = _clocks([c for c in self._columns if c.is_evident or _counts(c)])
+        if end_date and not clock and (not date or _are_moments(end_date) > _are_moments(date)):
+            return None, self._when("end", end_date, end_clock)
+        start = self._when(
+            "start", date or ([] if clock else self._asked("start", self._columns)), clock
+        )
         end_date, end_clock = self._end(self._unknown_words(start))
-        return start, self._when("end", end_date, end_clock) if end_date or end_clock else None
+        has_end = end_date or _holding(end_clock, "times") or (end_clock and start.is_numbered)
+        return start, self._when("end", end_date, end_clock) if has_end else None
 
     def _start(self) -> tuple[list[_Column], list[_Column]]:
         """The candidates for the date and for the clock, by names that are wholly understood."""
@@ -116,7 +119,7 @@ class _Finder:
             return clock
         if side(date[0].terms) or "start" in self._reading.source.columns:
             return []
-        return [column for column in _holding(clock, "times") if side(column.terms) == "start"]
+        return [column for column in clock if column.is_evident and side(column.terms) == "start"]
 
     def _mapped(self, role: Side) -> tuple[list[_Column], list[_Column]]:
         """A column of bare clock times is the clock, whichever role the user gave it."""
@@ -141,9 +144,10 @@ class _Finder:
         """An end may have those that the start has, as `billedFrom` and `billedTo` do."""
         return unknown_words(self._reading.terms[(start.clock or start.date)[0]])
 
-    def _repeats(self, column: _Column) -> bool:
-        cells = self._reading.sample(column.at)
-        return len(set(cells)) < len(cells)
+    def _lacks_clock(self, date: list[_Column]) -> bool:
+        """A series with one row a day needs none."""
+        cells = self._reading.sample(date[0].at) if date else []
+        return not date or len(set(cells)) < len(cells)
 
     def _asked(self, role: Side, choices: list[_Column]) -> list[_Column]:
         at = self._reading.only(role, [], (column.at for column in choices))
@@ -218,9 +222,10 @@ def _counts(column: _Column) -> bool:
 
 
 def _holding(columns: list[_Column], content: Content) -> list[_Column]:
-    """A stay lasts from plugging in to unplugging, whenever the charging begins and ends."""
+    """A stay lasts from plugging in, whenever charging begins. Hours outrank other periods."""
     found = [column for column in columns if column.content == content]
-    return [column for column in found if column.terms & _PLUG] or found
+    found = [column for column in found if column.terms & _PLUG] or found
+    return [column for column in found if content == "numbers" and "hour" in column.terms] or found
 
 
 def _dated(columns: list[_Column]) -> list[_Column]:
