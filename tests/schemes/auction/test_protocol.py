@@ -5,6 +5,7 @@ from typing import get_type_hints
 import pytest
 
 from tests.schemes.auction.markets import small
+from tests.scripted import Scripted
 from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.bus.message import codec_for
 from v2g_mqtt.bus.topics import topic
@@ -96,3 +97,15 @@ def test_a_huge_offer_is_cut_to_a_slots_worth_and_paid_as_metered(tmp_path):
     delivered_kwh = sales.filter(vehicle="ev-1", slot=0)["energy_kwh"].item()
     assert delivered_kwh + metrics["shortfall_kwh"] == pytest.approx(100 * 1635 / 3600)
     assert metrics["barred"] == 1
+
+
+def test_a_single_bid_that_nobody_has_vouched_for_yet_is_late_and_not_malformed(tmp_path):
+    async def bid(actor):
+        await actor.sleep_until(1)
+        actor.bus.send(m.Bid(0, 0, 30, 100), "grid-1")
+
+    def meddle(stage, actors):
+        actors["early"] = Scripted(stage, "early", bid)
+
+    outcome, metrics, _ = play(tmp_path, "gsb", meddle)
+    assert (outcome.network.late, outcome.network.malformed, metrics["converged"]) == (1, 0, 1)

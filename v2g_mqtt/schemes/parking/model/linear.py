@@ -1,7 +1,7 @@
 """A linear programme in HiGHS that is built from arrays, and grows between warm solves."""
 
 import numpy as np
-from highspy import Highs, HighsModelStatus
+from highspy import Highs, HighsModelStatus, HighsStatus
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
@@ -33,7 +33,8 @@ class LinearProgramme:
     def columns(self, lower: ArrayLike, upper: Floats) -> Ints:
         """New variables, in the shape of `upper`."""
         first = self._highs.getNumCol()
-        self._highs.addVars(upper.size, _flat(lower, upper.shape), _flat(upper, upper.shape))
+        bounds = _flat(lower, upper.shape), _flat(upper, upper.shape)
+        _require(self._highs.addVars(upper.size, *bounds))
         return first + np.arange(upper.size).reshape(upper.shape)
 
     def rows(self, lower: ArrayLike, upper: Floats, *entries: Entries) -> Ints:
@@ -43,16 +44,18 @@ class LinearProgramme:
         matrix = csr_array((values, (rows, columns)), shape=(count, self._highs.getNumCol()))
         starts, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
         bounds = _flat(lower, upper.shape), _flat(upper, upper.shape)
-        self._highs.addRows(count, *bounds, matrix.nnz, starts, indices, matrix.data)
+        weights = _flat(matrix.data, matrix.data.shape)
+        _require(self._highs.addRows(count, *bounds, matrix.nnz, starts, indices, weights))
         return first + np.arange(count)
 
     def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         bounds = _flat(lower, columns.shape), _flat(upper, columns.shape)
-        self._highs.changeColsBounds(columns.size, columns.ravel().astype(np.int32), *bounds)
+        indices = columns.ravel().astype(np.int32)
+        _require(self._highs.changeColsBounds(len(indices), indices, *bounds))
 
     def price(self, columns: Ints, costs: ArrayLike) -> None:
         indices = columns.ravel().astype(np.int32)
-        self._highs.changeColsCost(len(indices), indices, _flat(costs, columns.shape))
+        _require(self._highs.changeColsCost(len(indices), indices, _flat(costs, columns.shape)))
 
     def start_afresh(self) -> None:
         """Drop the last basis. HiGHS presolves only where it has none."""
@@ -66,4 +69,14 @@ class LinearProgramme:
 
 
 def _flat(values: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    return np.full(shape, values, np.float64).ravel()
+    """HiGHS takes NaN for a cost or a coefficient without a word."""
+    flat = np.full(shape, values, np.float64).ravel()
+    if np.isnan(flat).any():
+        raise SolveError("a figure of the programme is not a number")
+    return flat
+
+
+def _require(status: HighsStatus) -> None:
+    """HiGHS leaves out what it refuses, and would call the rest optimal."""
+    if status == HighsStatus.kError:
+        raise SolveError("HiGHS refused a part of the programme")
