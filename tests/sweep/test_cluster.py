@@ -11,7 +11,9 @@ from tempfile import mkdtemp
 from types import SimpleNamespace
 
 import polars as pl
+import psutil
 import pytest
+from distributed import Client
 
 import v2g_mqtt
 from tests.support import v2g
@@ -25,15 +27,15 @@ SMALL = {"network.model": "delay", "fleet.vehicles": 8, "roaming.duration_s": 90
 def dask_cluster(folder, workers):
     with ExitStack() as stack:
 
-        def start(*arguments):
+        def start(*arguments, **variables):
             home = mkdtemp(dir=folder)
-            env = os.environ | {"DASK_TEMPORARY_DIRECTORY": home}
+            env = os.environ | {"DASK_TEMPORARY_DIRECTORY": home} | variables
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             command = background("dask", *arguments, *LOOPBACK, cwd=home, env=env, **quiet)
             return stack.enter_context(command)
 
-        def add_worker():
-            return start("worker", address, "--nthreads", 1, "--no-nanny")
+        def add_worker(**variables):
+            return start("worker", address, "--nthreads", 1, "--no-nanny", **variables)
 
         file = Path(mkdtemp(dir=folder), "scheduler.json")
         scheduler = start("scheduler", "--port", 0, "--scheduler-file", file)
@@ -103,6 +105,8 @@ def test_a_killed_sweep_resumes_on_the_cluster_and_a_lost_scheduler_stops_it(des
         command = ("v2g_mqtt", *SWEEP, "--scheduler", cluster.address, "--out", "out")
         with background(*command):
             held(desk, "3-1")
+        until(lambda: not psutil.Process(cluster.workers[0].pid).children())
+        until(lambda: not list(desk.glob("*/dask-scratch-space/*/v2g-*")))
         (desk / "hold-3-1").unlink()
         with background(*command) as running:
             held(desk, "3-2")
@@ -114,6 +118,31 @@ def test_a_killed_sweep_resumes_on_the_cluster_and_a_lost_scheduler_stops_it(des
         f"error: lost the Dask scheduler at {cluster.address}\n",
     )
     assert v2g_mqtt.open_sweep("out").failures == {}
+
+
+def test_a_worker_with_another_release_is_named_and_left_out(desk, caplog):
+    (other := desk / "other" / "v2g_mqtt-0.0.9.dist-info").mkdir(parents=True)
+    (other / "METADATA").write_text("Name: v2g-mqtt\nVersion: 0.0.9\n")
+    path = os.pathsep.join([str(other.parent), os.environ.get("PYTHONPATH", "")])
+    with dask_cluster(desk, workers=0) as cluster, Client(cluster.address) as client:
+        options = {"vary": {"x": [1, 2, 3]}, "seeds": 2, "scheduler": cluster.address}
+        cluster.add_worker(PYTHONPATH=path)
+        client.wait_for_workers(1)
+        with pytest.raises(v2g_mqtt.RunError, match=r"no Dask worker .* has v2g-mqtt 0\.0\.9"):
+            v2g_mqtt.run_sweep("probe.toml", **options)
+        cluster.add_worker()
+        client.wait_for_workers(2)
+        caplog.clear()
+        assert v2g_mqtt.run_sweep("probe.toml", **options).runs["value"].to_list() == VALUES
+        found = v2g_mqtt.find_limit(
+            "probe.toml",
+            {"seed": 1001},
+            find={"x": (0, 0.012)},
+            budget=28,
+            scheduler=cluster.address,
+        )
+    assert (found.low, found.high) == (0.004, 0.006)
+    assert caplog.text.count("has v2g-mqtt 0.0.9, and the sweep needs") == 2
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(desk, monkeypatch):

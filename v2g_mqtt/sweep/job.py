@@ -29,3 +29,9 @@ def file_hash(path: Path) -> str:
 
 def releases(finder: Finder) -> dict[str, str]:
     return {"v2g-mqtt": our_version()} | dict(sorted(finder.packages.items()))
+
+
+def distributions(releases: dict[str, str]) -> dict[str, str]:
+    """Their versions by name. A plug-in's release is its distribution's name and version."""
+    parts = ((name, *release.rpartition(" ")[::2]) for name, release in releases.items())
+    return {distribution or name: version for name, distribution, version in parts}

@@ -127,7 +127,7 @@ class Players(ExitStack):
             return self.enter_context(closing(Crew(self._workplace.store, self._size)))
         from v2g_mqtt.sweep.cluster import Cluster
 
-        cluster = Cluster(self._scheduler, self._workplace.store, self._manifest.files)
+        cluster = Cluster(self._scheduler, self._workplace.store, self._manifest)
         return self.enter_context(closing(cluster))
 
     def _play(self, job: Job) -> None:
