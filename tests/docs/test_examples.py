@@ -49,7 +49,9 @@ def test_the_tutorial_builds_a_scheme_in_under_60_lines_and_sweeps_it(tmp_path):
 def test_the_experiments_page(tmp_path):
     output = play_shell("experiments.md", tmp_path)
     assert len(v2g_mqtt.open_sweep(tmp_path / "delays").runs) == 4
-    assert len(list(tmp_path.glob("runs/losses-sweep-*/figures/*.pdf"))) == 3 * 3
+    assert len(list(tmp_path.glob("runs/losses-sweep-*/figures/*.pdf"))) == 2 + 3 * 3
+    found = v2g_mqtt.open_limit(tmp_path / "found")
+    assert found.low < 1000 / 4 <= found.high  # An answer crosses four links, within 1 s.
     assert re.search(
         r"Settings that differ.*\n.*\n *network.delay_ms +10.0 +3000.0 *\n\s*\n", output
     )
