@@ -13,11 +13,11 @@ from pydantic import TypeAdapter
 from tests.devices.support import DEVICES
 from tests.live.protocol import PAGE, examples
 from v2g_mqtt.bus.message import Message, codec_for, unpack
-from v2g_mqtt.live.run.watch import known_messages
+from v2g_mqtt.live.run.watch import descendants, known_messages
 from v2g_mqtt.mqtt.packets import Publish
 
 known_messages()  # It loads every scheme.
-TYPES = [one for one in Message.__subclasses__() if one.__module__.startswith("v2g_mqtt.")]
+TYPES = [one for one in descendants(Message) if one.__module__.startswith("v2g_mqtt.")]
 BY_CODE = {one.code: one for one in TYPES}
 RANGES = {(0, 2**53): "count", (-1e15, 1e15): "real", (0, 1e15): "amount"}
 LONGEST_NAME = "n" * 24

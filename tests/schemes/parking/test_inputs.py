@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 from tests.schemes.parking.cases import EVENING
@@ -9,7 +10,7 @@ from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.schemes.parking.model.infrastructure import build_grid, build_hardware
 from v2g_mqtt.schemes.parking.model.population import draw_visits
-from v2g_mqtt.schemes.parking.records import PeriodRow, StayRow, VoltageRow
+from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, StayRow, VoltageRow
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 SESSIONS = """start,end,energy_kwh
@@ -61,6 +62,63 @@ def test_sessions_that_are_left_out_are_pointed_out(tmp_path):
     }
     (warning,) = solve(tmp_path, "parking-records", changes).summary.warnings
     assert "below the day's 3 sessions" in warning
+
+
+RAPID = """start,end,energy_kwh,Max power (kW)
+2024-05-03 08:00,2024-05-03 09:00,40,100
+2024-05-03 08:00,2024-05-03 12:00,9,3
+2024-05-03 09:30,2024-05-03 10:30,20,
+"""
+SMALL = {
+    "parking.lots": [{"bus": 2, "chargers": 2}],
+    "parking.compare": [],
+    "parking.start_h": 8,
+    "parking.duration_h": 4,
+    "parking.overtime_h": 0,
+    "parking.period_min": 30,
+}
+
+
+@pytest.mark.parametrize("policy", ["uncoordinated", "v2v"])
+def test_each_vehicle_charges_at_its_recorded_power(tmp_path, policy):
+    changes = {"inputs.sessions": write(tmp_path, "sessions.csv", RAPID), "parking.policy": policy}
+    result = run(tmp_path, "parking-records", IDEAL | SMALL | changes)
+    stays = result.table(StayRow).sort("required_kwh")
+    # The third has no power of its own, and half an hour from 10:00.
+    assert stays["delivered_kwh"].to_list() == pytest.approx([0.9 * 3.6, 0.9 * 9, 36], abs=0.01)
+    assert result.summary.reference["delivered_kwh"] == pytest.approx(0.9 * 52.6, abs=0.01)
+    assert result.summary.optimum["service"] == pytest.approx(1)
+    slow_kw = result.table(LotRow).filter(pl.col("time_s") >= 3 * 3600)["power_kw"]
+    assert slow_kw.max() == pytest.approx(3)
+
+
+def test_a_replay_accounts_for_every_kwh_of_its_day(tmp_path):
+    late = """2024-05-03 09:45,2024-05-03 10:00,5,
+        2024-05-03 11:00,2024-05-03 15:00,10,
+        2024-05-03 11:30,2024-05-03 11:45,1,
+        2024-05-03 13:00,2024-05-03 14:00,2,"""
+    changes = {
+        "inputs.sessions": write(tmp_path, "sessions.csv", RAPID + late),
+        "parking.arrivals.recorded_power": False,
+        "parking.policy": "fcfs",
+        "fleet.vehicles": 5,
+    }
+    summary = solve(tmp_path, "parking-records", SMALL | changes).summary
+    assert summary.notes == [
+        "The day replayed is 2024-05-03 (inputs.sessions_day), on which the file holds 7 sessions"
+        " with 87.0 kWh.",
+        "2.0 kWh in 1 session were left out, for arriving outside parking.start_h and"
+        " parking.duration_h.",
+        "1.0 kWh in 1 session were left out by fleet.vehicles.",
+        "45.6 kWh in 2 sessions were cut to what parking.charger_kw = 7.2 gives within the stay.",
+        "10.8 kWh in 3 sessions were cut, as charging waits for the next period of"
+        " parking.period_min.",
+        "5.0 kWh in 1 session were turned away for want of chargers in parking.lots.",
+        "2.8 kWh in 1 session were cut, as the run ends after parking.overtime_h.",
+        "The run asks for 19.8 of the 87.0 kWh, which after parking.charger_efficiency is 17.8 kWh"
+        " in the batteries.",
+    ]
+    assert summary.reference["required_kwh"] == pytest.approx(0.9 * 19.8, abs=0.01)
 
 
 def test_the_forecast_rests_on_the_days_before(tmp_path):

@@ -166,7 +166,7 @@ def test_vehicles_pass_a_bay_while_a_real_vehicle_stands_in_it(tmp_path):
         stage.clock.call_at(25, lambda cable: cable.station.unplug(cable, 25), real)
         for number in (1, 2, 3):
             visit = Visit(f"ev-{number}", 0, 10.0 * number, 100.0, Request(1, 100, 30, 10, 20), 10)
-            car = Car(Fixed(HERE), visit.battery(HARDWARE.curve))
+            car = Car(Fixed(HERE), visit.battery(HARDWARE))
             yield ParkingVehicle(stage, visit, car, car_park, "aggregator-1", "fcfs")
 
     _, tables = play(tmp_path, actors)

@@ -167,7 +167,7 @@ def test_discharge_serves_urgent_vehicles_and_only_v2g_exports():
     assert v2v[:4].sum() == pytest.approx(charge[:4].sum() + 10 * 0.9**2, abs=0.3)
     assert v2g[5] == pytest.approx(-40)
     assert v2g[:4].sum() > v2v[:4].sum() + 5
-    silent = step(np.column_stack(case.vehicles), 6, heard=(True, False))
+    silent = step(np.column_stack(case.vehicles[:6]), 6, heard=(True, False))
     assert decide("v2g", silent, grid, hardware).gain_kwh[5] == pytest.approx(0, abs=1e-6)
 
 

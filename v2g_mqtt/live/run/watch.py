@@ -27,8 +27,12 @@ def known_messages() -> dict[tuple[int, str], type[Message]]:
         with suppress(ImportError):
             entry.load()
     # A class whose definition failed lingers among the subclasses, with no code.
-    defined = [known for known in Message.__subclasses__() if hasattr(known, "code")]
+    defined = [known for known in descendants(Message) if "code" in vars(known)]
     return {(known.code, known.kind): known for known in defined}
+
+
+def descendants(parent: type[Message]) -> list[type[Message]]:
+    return [one for child in parent.__subclasses__() for one in (child, *descendants(child))]
 
 
 def describe(topic: str, payload: bytes, known: dict[tuple[int, str], type[Message]]) -> str:

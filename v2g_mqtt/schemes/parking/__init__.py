@@ -12,10 +12,12 @@ from v2g_mqtt.schemes.measuring import share
 from v2g_mqtt.schemes.parking.actors.aggregator import Aggregator
 from v2g_mqtt.schemes.parking.actors.controller import Controller
 from v2g_mqtt.schemes.parking.actors.vehicle import ParkingVehicle
+from v2g_mqtt.schemes.parking.messages import rating_kw
 from v2g_mqtt.schemes.parking.metrics import METRICS, measure, service
 from v2g_mqtt.schemes.parking.model.demand import Policy
 from v2g_mqtt.schemes.parking.model.feeder_check import Draws, check_feeder
 from v2g_mqtt.schemes.parking.model.infrastructure import (
+    CarPark,
     build_grid,
     build_hardware,
     car_parks,
@@ -25,6 +27,7 @@ from v2g_mqtt.schemes.parking.model.occupancy import Occupancy
 from v2g_mqtt.schemes.parking.model.optimum import most_delivered_kwh
 from v2g_mqtt.schemes.parking.model.planner import Planner
 from v2g_mqtt.schemes.parking.model.population import draw_visits
+from v2g_mqtt.schemes.parking.model.replay import account
 from v2g_mqtt.schemes.parking.records import StayRow
 from v2g_mqtt.schemes.parking.reference import Reference
 from v2g_mqtt.schemes.parking.settings import ParkingScenario
@@ -74,7 +77,7 @@ class Parking(Scheme[ParkingScenario]):
     def solve(self, tables: Tables) -> dict[str, float]:
         draws = {}
         for policy in dict.fromkeys([*self._settings.compare, self._settings.policy]):
-            lots = car_parks(self.scenario, self._hardware)
+            lots = self._car_parks()
             day = Reference(
                 self._planner(policy), self._occupancies(), lots, self._visits, tables.add
             )
@@ -82,6 +85,7 @@ class Parking(Scheme[ParkingScenario]):
             check_feeder(draws[policy], self._grid, policy, tables)
         admitted = set(tables.read(StayRow).filter("admitted")["vehicle"])
         self._admitted = [visit for visit in self._visits if visit.vehicle in admitted]
+        self.notes += account(self.scenario, self._hardware, self._visits, admitted)
         return self._measure(tables, draws[self._settings.policy])
 
     def find_optimum(self) -> dict[str, float]:
@@ -92,7 +96,7 @@ class Parking(Scheme[ParkingScenario]):
         return {"service": share(most_kwh, fsum(visit.asked_kwh for visit in self._admitted))}
 
     def cast(self, stage: Stage) -> Iterator[Actor]:
-        settings, lots = self._settings, car_parks(self.scenario, self._hardware)
+        settings, lots = self._settings, self._car_parks()
         names = [f"aggregator-{number}" for number in range(1, len(lots) + 1)]
         if settings.policy != "uncoordinated":
             yield Controller(
@@ -108,7 +112,7 @@ class Parking(Scheme[ParkingScenario]):
             for name, station in chargers.items():
                 yield WirelessCharger(stage, name, station, names[lot], settings.safe_power_kw)
         for visit in self._visits:
-            car = Car(Fixed(lots[visit.lot].place), visit.battery(self._hardware.curve))
+            car = Car(Fixed(lots[visit.lot].place), visit.battery(self._hardware))
             yield ParkingVehicle(
                 stage, visit, car, lots[visit.lot], names[visit.lot], settings.policy
             )
@@ -118,6 +122,12 @@ class Parking(Scheme[ParkingScenario]):
         closed_s = max(aggregator.closed_s for aggregator in self._aggregators)
         check_feeder(draws, self._grid, self._settings.policy, tables, closed_s)
         return self._measure(tables, draws)
+
+    def _car_parks(self) -> list[CarPark]:
+        """Any vehicle may take any bay, so each charger suits the most powerful."""
+        ratings_kw = (rating_kw(visit.request) or 0 for visit in self._visits)
+        most_kw = max([self._settings.charger_kw, *ratings_kw])
+        return car_parks(self.scenario, self._hardware.rated(most_kw))
 
     def _planner(self, policy: Policy) -> Planner:
         return Planner(policy, self._settings, self._forecast, self._hardware)

@@ -9,11 +9,17 @@ from pydantic import Field
 
 from v2g_mqtt.bus.message import Amount, Count, Message, Real
 from v2g_mqtt.bus.topics import Name
-from v2g_mqtt.schemes.parking.settings import MAX_BATTERY_KWH, MAX_CHARGERS
+from v2g_mqtt.schemes.parking.settings import (
+    MAX_BATTERY_KWH,
+    MAX_CHARGERS,
+    MAX_RATING_KW,
+    MIN_RATING_KW,
+)
 
 CONTROLLER = "controller"
 
 Capacity = Annotated[float, Field(ge=0.1, le=MAX_BATTERY_KWH)]
+Power = Annotated[float, Field(ge=MIN_RATING_KW, le=MAX_RATING_KW)]  # On the grid's side.
 
 
 class Request(Message, code=96, kind="request", qos=1):
@@ -23,6 +29,16 @@ class Request(Message, code=96, kind="request", qos=1):
     capacity_kwh: Capacity
     arrival_kwh: Amount
     target_kwh: Amount
+
+
+class RatedRequest(Request, code=102, kind="request", qos=1):
+    """From a vehicle whose highest power is not `charger_kw`."""
+
+    power_kw: Power
+
+
+def rating_kw(request: Request) -> float | None:
+    return request.power_kw if isinstance(request, RatedRequest) else None
 
 
 class Poll(Message, code=97, kind="poll"):
@@ -57,6 +73,17 @@ class Forecast(Message, code=100, kind="forecast"):
     parked: tuple[Parked, ...]
     newcomers: tuple[Annotated[int, Field(ge=0, le=MAX_CHARGERS)], ...]
     mean_stay_s: Amount
+
+
+class Rating(NamedTuple):
+    vehicle: Name
+    power_kw: Power
+
+
+class RatedForecast(Forecast, code=103, kind="forecast"):
+    """Of a lot in which some vehicles have stated their highest power."""
+
+    ratings: tuple[Rating, ...]
 
 
 class Allotment(NamedTuple):

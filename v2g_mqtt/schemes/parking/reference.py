@@ -94,9 +94,7 @@ class Reference:
         if (bay := car_park.take()) is None:
             self._record(visit.row(self._planner.policy, visit.arrives_s, None))
             return
-        cable = Cable(
-            car_park.stations[bay], 1, visit.vehicle, visit.battery(occupancy.hardware.curve)
-        )
+        cable = Cable(car_park.stations[bay], 1, visit.vehicle, visit.battery(occupancy.hardware))
         self._sessions[visit.vehicle] = session = _Session(visit.lot, bay, cable)
         self._fall_back(session, visit.arrives_s)
         occupancy.plug(visit.vehicle, visit.arrives_s)

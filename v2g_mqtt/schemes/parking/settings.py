@@ -14,6 +14,7 @@ MAX_LOTS = 50
 MAX_CHARGERS = 10_000  # In one lot, whose forecast must fit in one MQTT packet.
 MAX_VEHICLES = 1_000_000
 MAX_BATTERY_KWH = 10_000.0
+MIN_RATING_KW, MAX_RATING_KW = 0.1, 5000.0  # Of a vehicle that has a power of its own.
 
 
 _Power = Annotated[float, Field(ge=0, le=1e6)]
@@ -45,6 +46,7 @@ class PoissonArrivals(Settings):
 
 class RecordedArrivals(Settings):
     model: Literal["records"] = "records"
+    recorded_power: bool = True  # Where a session has one, in place of `charger_kw`.
 
 
 class ParkingSettings(Settings):

@@ -10,6 +10,7 @@ from v2g_mqtt.schemes.parking.messages import (
     Decision,
     Horizon,
     Poll,
+    RatedRequest,
     Request,
     UnifiedHorizon,
 )
@@ -34,6 +35,7 @@ class Aggregator(Operator):
         self.closed_s = 0.0
         self._answered = {Poll.code: 0, UnifiedHorizon.code: 0, Decision.code: 0}
         self.bus.on(Request, self._on_request)
+        self.bus.on(RatedRequest, self._on_request)
         self.bus.on(Poll, self._on_poll, only_from=CONTROLLER, broadcast=True)
         self.bus.on(UnifiedHorizon, self._on_horizon, only_from=CONTROLLER, broadcast=True)
         self.bus.on(Decision, self._on_decision, only_from=CONTROLLER)

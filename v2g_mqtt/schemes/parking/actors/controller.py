@@ -12,6 +12,7 @@ from v2g_mqtt.schemes.parking.messages import (
     Forecast,
     Horizon,
     Poll,
+    RatedForecast,
     UnifiedHorizon,
 )
 from v2g_mqtt.schemes.parking.model.planner import Planner
@@ -33,9 +34,10 @@ class Controller(Actor):
         self._horizons: dict[str, Horizon] = {}
         self._forecasts: dict[str, Forecast] = {}
         self._news = Signal(self.clock)
-        self._due_s: dict[tuple[int, int], float] = {}  # By a reply's type code and period.
+        self._due_s: dict[tuple[str, int], float] = {}  # By a reply's kind and period.
         self.bus.on(Horizon, partial(self._hear, self._horizons), only_from=aggregators)
-        self.bus.on(Forecast, partial(self._hear, self._forecasts), only_from=aggregators)
+        for forecast_type in (Forecast, RatedForecast):
+            self.bus.on(forecast_type, partial(self._hear, self._forecasts), only_from=aggregators)
 
     async def run(self) -> None:
         for period in range(1, self._settings.periods):
@@ -58,7 +60,7 @@ class Controller(Actor):
             self.bus.send(decision, name)
 
     async def _replies(self, kind: type[Reply], latest: Mapping[str, Reply]) -> None:
-        until_s = self._due_s[kind.code, self._period] = self.now_s + self._settings.reply_timeout_s
+        until_s = self._due_s[kind.kind, self._period] = self.now_s + self._settings.reply_timeout_s
         while self.now_s < until_s:
             answered = sum(reply.round == self._period for reply in latest.values())
             if answered == len(self._aggregators):
@@ -68,7 +70,7 @@ class Controller(Actor):
     def _hear(self, latest: dict[str, Reply], sender: str, reply: Reply) -> None:
         """A reply that has missed its step is still the best data for the next."""
         known = latest[sender].round if sender in latest else -1
-        due_s = self._due_s.get((reply.code, reply.round), inf)
+        due_s = self._due_s.get((reply.kind, reply.round), inf)
         coming = self.now_s // self._settings.period_s + 1
         if reply.round > coming:
             self.bus.drop_malformed(f"a {reply.kind} that {sender} was not asked for")

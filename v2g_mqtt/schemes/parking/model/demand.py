@@ -1,5 +1,6 @@
 """What is to be charged in one step. Energy is on the batteries' side."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
 from typing import Literal, NamedTuple
@@ -14,29 +15,44 @@ Policy = Literal["uncoordinated", "fcfs", "charge", "v2v", "v2g"]
 
 
 class Hardware(NamedTuple):
-    """What all chargers and batteries have in common."""
+    """What chargers and batteries have in common. A `scale` is a vehicle's power over theirs."""
 
     charger_kw: float  # On the grid's side, either way.
     efficiency: float
     curve: ChargingCurve
     period_h: float
 
+    def rated(self, power_kw: float | None) -> "Hardware":
+        """As it is for a vehicle that has a power of its own, if it has."""
+        if power_kw is None:
+            return self
+        curve = self.curve._replace(power_kw=power_kw * self.efficiency)
+        return self._replace(charger_kw=power_kw, curve=curve)
+
+    def scales(self, powers_kw: Iterable[float | None]) -> Floats:
+        return np.array([(kw or self.charger_kw) / self.charger_kw for kw in powers_kw])
+
     def hours(self, stay_h: Floats, periods: int) -> Floats:
         """[vehicle, period]: how long each is there."""
         hours = np.clip(stay_h[:, None] - self.period_h * np.arange(periods), 0, self.period_h)
         return np.where(hours > 1e-6, hours, 0.0)
 
-    def most_kwh(self, capacity_kwh: Floats, stored_kwh: Floats, hours: Floats) -> Floats:
+    def most_kwh(
+        self, capacity_kwh: Floats, stored_kwh: Floats, hours: Floats, scale: Floats | float
+    ) -> Floats:
         """Eq. 11: the most at a steady power that the curve still allows at the charge reached."""
+        hours = scale * hours  # Twice the power does in an hour what would take two.
         decay_per_h = self.curve.fall_kw / capacity_kwh
         taper_kw = (self.curve.intercept_kw - decay_per_h * stored_kwh) / (1 + decay_per_h * hours)
         power_kw: Floats = np.clip(taper_kw, 0, self.curve.power_kw)
         return hours * power_kw
 
-    def reach_kwh(self, capacity_kwh: Floats, stored_kwh: Floats, stay_h: Floats) -> Floats:
+    def reach_kwh(
+        self, capacity_kwh: Floats, stored_kwh: Floats, stay_h: Floats, scale: Floats | float = 1.0
+    ) -> Floats:
         """The highest charge by the end of the stay, as the charging panel shows it."""
         for hours in self.hours(stay_h, ceil(stay_h.max(initial=0) / self.period_h)).T:
-            stored_kwh = stored_kwh + self.most_kwh(capacity_kwh, stored_kwh, hours)
+            stored_kwh = stored_kwh + self.most_kwh(capacity_kwh, stored_kwh, hours, scale)
         return np.minimum(stored_kwh, capacity_kwh)
 
     def grid_kwh(self, gain_kwh: Floats) -> Floats:
@@ -53,6 +69,7 @@ class Vehicles(NamedTuple):
     stored_kwh: Floats
     floor_kwh: Floats
     target_kwh: Floats
+    scale: Floats | float = 1.0
 
 
 class Cohorts(NamedTuple):

@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2g_mqtt.schemes.parking.messages import Decision, Forecast, Parked, Request
+from v2g_mqtt.schemes.parking.messages import (
+    Decision,
+    Forecast,
+    Parked,
+    RatedForecast,
+    Rating,
+    Request,
+    rating_kw,
+)
 from v2g_mqtt.schemes.parking.model.demand import Hardware
 from v2g_mqtt.schemes.parking.model.forecast import Queue, poisson_bound
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
@@ -64,7 +72,9 @@ class Occupancy:
         gone = np.searchsorted(sorted(one.leaves_s for one in parked), ends_s, side="right")
         free = np.maximum(self._chargers - len(parked) + gone, 0)
         newcomers = np.minimum(poisson_bound(means, self.settings.forecast_error), free)
-        return Forecast(period, parked, tuple(newcomers.tolist()), self._queue.stays.mean_s)
+        terms = period, parked, tuple(newcomers.tolist()), self._queue.stays.mean_s
+        ratings = tuple(Rating(one.vehicle, kw) for one in parked if (kw := self._rating_kw(one)))
+        return RatedForecast(*terms, ratings) if ratings else Forecast(*terms)
 
     def orders(self, decision: Decision) -> list[Order]:
         """The decision as setpoints, cut to what each vehicle may still take or give.
@@ -86,7 +96,8 @@ class Occupancy:
             if hours > 0 and size_kwh > _LEAST_KWH:
                 gains_kwh[one.vehicle] = copysign(size_kwh, gain_kwh)
                 limit_kwh = size_kwh / efficiency if gain_kwh > 0 else size_kwh * efficiency
-                power_kw = copysign(min(limit_kwh / hours, settings.charger_kw), gain_kwh)
+                full_kw = self._rating_kw(one) or settings.charger_kw
+                power_kw = copysign(min(limit_kwh / hours, full_kw), gain_kwh)
                 orders.append(Order(one.vehicle, power_kw, limit_kwh))
             elif settings.safe_power_kw:
                 orders.append(Order(one.vehicle, 0.0, 0.0))
@@ -112,6 +123,9 @@ class Occupancy:
                 )
             )
         return tuple(parked)
+
+    def _rating_kw(self, parked: Parked) -> float | None:
+        return rating_kw(self._request(parked.vehicle, parked.arrived_s))
 
     def _request(self, vehicle: str, arrived_s: float) -> Request:
         """A vehicle that has said nothing of this visit is taken for a predicted one (eq. 14)."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from v2g_mqtt.schemes.parking.messages import rating_kw
 from v2g_mqtt.schemes.parking.model.demand import Hardware
 from v2g_mqtt.schemes.parking.model.feeder import Grid, add_limits
 from v2g_mqtt.schemes.parking.model.forecast import Ints
@@ -62,6 +63,7 @@ def _add_visits(
     period = end[owner] - 1 - (last[owner] - cell)
     from_h = np.maximum(arrives_h[owner], period * period_h)
     cell_h = np.maximum(np.minimum(leaves_h[owner], (period + 1) * period_h) - from_h, 0)
+    cell_h *= hardware.scales(rating_kw(one.request) for one in visits)[owner]
 
     charge = programme.columns(0, hardware.curve.power_kw * cell_h)
     discharge = programme.columns(0, discharging * hardware.charger_kw / efficiency * cell_h)

@@ -7,11 +7,11 @@ from time import perf_counter
 
 import numpy as np
 
-from v2g_mqtt.schemes.parking.messages import Allotment, Decision, Forecast, Parked
+from v2g_mqtt.schemes.parking.messages import Allotment, Decision, Forecast, Parked, RatedForecast
 from v2g_mqtt.schemes.parking.model import policies
 from v2g_mqtt.schemes.parking.model.demand import Cohorts, Hardware, Policy, Step, Vehicles
 from v2g_mqtt.schemes.parking.model.feeder import Grid
-from v2g_mqtt.schemes.parking.model.forecast import cohorts
+from v2g_mqtt.schemes.parking.model.forecast import Floats, cohorts
 from v2g_mqtt.schemes.parking.records import StepRow
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
 
@@ -20,7 +20,10 @@ _SILENCE = Forecast(0, (), (), 0.0)
 
 def flat_out(forecast: Forecast, settings: ParkingSettings, hardware: Hardware) -> Decision:
     """What a lot decides by itself, with no regard for the feeder."""
-    vehicles = _vehicles([(0, one) for one in forecast.parked], forecast.round, settings)
+    parked = [(0, one) for one in forecast.parked]
+    vehicles = _vehicles(parked, forecast.round, settings)._replace(
+        scale=_scales(parked, [forecast], hardware)
+    )
     gains_kwh = policies.flat_out(vehicles, hardware).tolist()
     names = (one.vehicle for one in forecast.parked)
     return Decision(forecast.round, tuple(map(Allotment, names, gains_kwh)))
@@ -79,7 +82,9 @@ class Planner:
             if one.leaves_s > period * self.settings.period_s
         ]
         parked.sort(key=lambda entry: entry[1].arrived_s)
-        vehicles = _vehicles(parked, period, self.settings)
+        vehicles = _vehicles(parked, period, self.settings)._replace(
+            scale=_scales(parked, forecasts, self._hardware)
+        )
         periods = max(1, ceil(vehicles.stay_h.max(initial=0) / self._hardware.period_h - 1e-9))
         predicted = [self._cohorts(*entry, period, periods) for entry in enumerate(forecasts)]
         step = Step(
@@ -116,6 +121,13 @@ class Planner:
         stay_h = (end - first) * self._hardware.period_h
         need_kwh = self._hardware.reach_kwh(full_kwh, least_kwh, stay_h) - least_kwh
         return Cohorts(np.full(len(first), lot), first, end, sizes[first - 1], need_kwh)
+
+
+def _scales(
+    parked: Sequence[tuple[int, Parked]], forecasts: Sequence[Forecast], hardware: Hardware
+) -> Floats:
+    by_lot = [dict(one.ratings) if isinstance(one, RatedForecast) else {} for one in forecasts]
+    return hardware.scales(by_lot[lot].get(one.vehicle) for lot, one in parked)
 
 
 def _vehicles(

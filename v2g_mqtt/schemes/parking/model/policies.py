@@ -36,7 +36,7 @@ def decide(policy: Policy, step: Step, grid: Grid, hardware: Hardware) -> Outcom
 
 def flat_out(vehicles: Vehicles, hardware: Hardware) -> Floats:
     hours = hardware.hours(vehicles.stay_h, 1)[:, 0]
-    most_kwh = hardware.most_kwh(vehicles.capacity_kwh, vehicles.stored_kwh, hours)
+    most_kwh = hardware.most_kwh(vehicles.capacity_kwh, vehicles.stored_kwh, hours, vehicles.scale)
     return np.clip(vehicles.target_kwh - vehicles.stored_kwh, 0, most_kwh)
 
 

@@ -1,12 +1,13 @@
 """Who comes to which lot, drawn or replayed, and what each aggregator knows from the past."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.schemes.parking.messages import Request
+from v2g_mqtt.inputs.records.replay import Session
+from v2g_mqtt.schemes.parking.messages import RatedRequest, Request, rating_kw
 from v2g_mqtt.schemes.parking.model.demand import Hardware
 from v2g_mqtt.schemes.parking.model.forecast import (
     EmpiricalStays,
@@ -19,11 +20,13 @@ from v2g_mqtt.schemes.parking.model.forecast import (
 from v2g_mqtt.schemes.parking.records import StayRow
 from v2g_mqtt.schemes.parking.settings import (
     MAX_BATTERY_KWH,
+    MIN_RATING_KW,
     ParkingScenario,
     ParkingSettings,
     PoissonArrivals,
+    RecordedArrivals,
 )
-from v2g_mqtt.world.battery import Battery, ChargingCurve
+from v2g_mqtt.world.battery import Battery
 
 Warn = Callable[[str], None]
 
@@ -38,9 +41,9 @@ class Visit(NamedTuple):
     request: Request
     asked_kwh: float  # The driver's wish, as far as full power for the whole stay could meet it.
 
-    def battery(self, curve: ChargingCurve) -> Battery:
+    def battery(self, hardware: Hardware) -> Battery:
         """The vehicle itself also guards its arrival charge, against orders based on old data."""
-        arrival_kwh = self.request.arrival_kwh
+        arrival_kwh, curve = self.request.arrival_kwh, hardware.rated(rating_kw(self.request)).curve
         return Battery(self.request.capacity_kwh, arrival_kwh, arrival_kwh, curve)
 
     def row(self, policy: str, left_s: float, battery: Battery | None) -> StayRow:
@@ -69,6 +72,7 @@ class _Wishes(NamedTuple):
     capacity_kwh: Floats
     arrival_kwh: Floats
     target_kwh: Floats
+    power_kw: Sequence[float | None]  # None for `charger_kw`.
 
 
 def draw_visits(
@@ -78,13 +82,16 @@ def draw_visits(
     if isinstance(settings.arrivals, PoissonArrivals):
         wishes, queues = _drawn(settings, settings.arrivals, scenario.fleet.vehicles, random)
     else:
-        wishes, queues = _recorded(scenario, random, warn)
+        wishes, queues = _recorded(scenario, settings.arrivals, random, warn)
     stated_s = np.minimum(wishes.arrives_s + wishes.stay_s, settings.end_s)
     leaves_s = stated_s - (1 - wishes.kept_share) * (stated_s - wishes.arrives_s)
     # The panel offers what full power gives from the first period whose poll finds the vehicle.
     first_s = ((wishes.arrives_s + settings.lead_s) // settings.period_s + 1) * settings.period_s
     most_kwh = hardware.reach_kwh(
-        wishes.capacity_kwh, wishes.arrival_kwh, (stated_s - first_s) / 3600
+        wishes.capacity_kwh,
+        wishes.arrival_kwh,
+        (stated_s - first_s) / 3600,
+        hardware.scales(wishes.power_kw),
     )
     target_kwh = np.clip(wishes.target_kwh, wishes.arrival_kwh, most_kwh)
     requests = np.column_stack([stated_s, wishes.capacity_kwh, wishes.arrival_kwh, target_kwh])
@@ -94,20 +101,27 @@ def draw_visits(
         leaves_s.tolist(),
         requests.tolist(),
         (wishes.target_kwh - wishes.arrival_kwh).tolist(),
+        wishes.power_kw,
         strict=True,
     )
     visits = []
-    for number, (lot, arrives_s, left_s, terms, wished_kwh) in enumerate(rows, 1):
-        request = Request(1, *terms)
-        asked_kwh = _asked_kwh(wished_kwh, request, left_s - arrives_s, hardware.curve)
+    for number, (lot, arrives_s, left_s, terms, wished_kwh, power_kw) in enumerate(rows, 1):
+        request = Request(1, *terms) if power_kw is None else RatedRequest(1, *[*terms, power_kw])
+        asked_kwh = possible_kwh(wished_kwh, request, left_s - arrives_s, hardware)
         visits.append(Visit(f"ev-{number}", lot, arrives_s, left_s, request, asked_kwh))
     return visits, queues
 
 
-def _asked_kwh(wished_kwh: float, request: Request, stay_s: float, curve: ChargingCurve) -> float:
+def possible_kwh(wished_kwh: float, request: Request, stay_s: float, hardware: Hardware) -> float:
+    """As much of a wish as full power for the whole stay could meet."""
     battery = Battery(request.capacity_kwh, request.arrival_kwh)
-    possible_kwh = curve.energy_kwh(battery, curve.power_kw, stay_s / 3600)
-    return max(0.0, min(wished_kwh, possible_kwh, battery.room_kwh))
+    curve = hardware.rated(rating_kw(request)).curve
+    most_kwh = curve.energy_kwh(battery, curve.power_kw, stay_s / 3600)
+    return max(0.0, min(wished_kwh, most_kwh, battery.room_kwh))
+
+
+def in_window(session: Session, settings: ParkingSettings) -> bool:
+    return 0 <= session.arrival_s - 3600 * settings.start_h < 3600 * settings.duration_h
 
 
 def _drawn(
@@ -129,6 +143,7 @@ def _drawn(
         capacity_kwh,
         capacity_kwh * random.uniform(settings.min_soc, arrivals.max_arrival_soc, count),
         capacity_kwh * random.uniform(arrivals.min_target_soc, 1, count),
+        [None] * count,
     )
     rates_per_s = count * period_shares / settings.period_s
     return wishes, [
@@ -140,21 +155,21 @@ def _drawn(
 
 
 def _recorded(
-    scenario: ParkingScenario, random: np.random.Generator, warn: Warn
+    scenario: ParkingScenario, arrivals: RecordedArrivals, random: np.random.Generator, warn: Warn
 ) -> tuple[_Wishes, list[Queue]]:
     """The day's sessions, dealt to the lots in proportion to their chargers."""
     settings, records = scenario.parking, scenario.inputs.read_sessions()
     if records is None:
         raise InputError("inputs.sessions is not set: name a file with --set inputs.sessions=FILE")
-    start_s, window_s = 3600 * settings.start_h, 3600 * settings.duration_h
-    sessions = [one for one in records.sessions if 0 <= one.arrival_s - start_s < window_s]
+    sessions = [one for one in records.sessions if in_window(one, settings)]
     for warning in records.warnings:
         warn(f"{warning}.")
     if len(sessions) > scenario.fleet.vehicles:
         warn(
             f"fleet.vehicles is below the day's {len(sessions):,} sessions; the last are left out."
         )
-    table = np.array([one[:3] for one in sessions[: scenario.fleet.vehicles]], float)
+    del sessions[scenario.fleet.vehicles :]
+    table = np.array([one[:3] for one in sessions], float)
     arrival_s, stay_s, metered_kwh = table.reshape(-1, 3).T
     count, wanted_kwh = len(stay_s), metered_kwh * settings.charger_efficiency
     capacity_kwh = np.clip(
@@ -164,12 +179,16 @@ def _recorded(
     wishes = _Wishes(
         random.choice(len(lot_shares), count, p=lot_shares),
         # Records are to the minute. A fraction of a second keeps them from tying with a poll.
-        arrival_s - start_s + np.sort(random.random(count)),
+        arrival_s - 3600 * settings.start_h + np.sort(random.random(count)),
         stay_s,
         np.ones(count),
         capacity_kwh,
         settings.min_soc * capacity_kwh,
         settings.min_soc * capacity_kwh + wanted_kwh,
+        [
+            max(one.power_kw, MIN_RATING_KW) if one.power_kw and arrivals.recorded_power else None
+            for one in sessions
+        ],
     )
     past = np.array([one[:2] for day in records.history.values() for one in day]).reshape(-1, 2)
     hourly = np.bincount((past[:, 0] // 3600).astype(int), minlength=24) / max(

@@ -35,7 +35,9 @@ class Stages:
         self._periods = step.period + np.arange(step.periods)
         self._lp = LinearProgramme()
         vehicles = step.vehicles
-        reach_kwh = hardware.reach_kwh(vehicles.capacity_kwh, vehicles.stored_kwh, vehicles.stay_h)
+        reach_kwh = hardware.reach_kwh(
+            vehicles.capacity_kwh, vehicles.stored_kwh, vehicles.stay_h, vehicles.scale
+        )
         self.need_kwh = np.maximum(
             np.minimum(vehicles.target_kwh, reach_kwh) - vehicles.stored_kwh, 0
         )
@@ -85,7 +87,8 @@ class Stages:
         lp, vehicles, hardware = self._lp, self._step.vehicles, self._hardware
         hours = hardware.hours(vehicles.stay_h, self._step.periods)
         self._cells = owner, period = np.nonzero((hours > 0) | (self._periods == self._step.period))
-        self._cell_h = hours[self._cells]
+        # The hours at `charger_kw` that match a cell at the vehicle's own power.
+        self._cell_h = (hours * np.reshape(vehicles.scale, (-1, 1)))[self._cells]
         self._charge = lp.columns(0, hardware.curve.power_kw * self._cell_h)
         self._discharge = lp.columns(0, np.zeros(len(owner)))
         self._spare_kwh = np.maximum(vehicles.stored_kwh - vehicles.floor_kwh, 0)
