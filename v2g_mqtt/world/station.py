@@ -31,6 +31,7 @@ class Station:
         self.efficiency = efficiency
         self.on_plug: Callable[[Cable], None] = _ignore
         self.on_unplug: Callable[[Cable], None] = _ignore
+        self.on_flow: tuple[Callable[[float, float, float], None], ...] = ()  # Start, end, kWh.
         self.imported_kwh = self.exported_kwh = self.peak_power_kw = 0.0
         self._connectors = connectors
         self._used = 0
@@ -112,7 +113,7 @@ class Cable:
 
     def advance(self, now_s: float) -> None:
         """Bring the battery and the registers up to date."""
-        elapsed_s, self._updated_s = now_s - self._updated_s, now_s
+        start_s, self._updated_s = self._updated_s, now_s
         if not self.power_kw:
             return
         station = self.station
@@ -120,7 +121,9 @@ class Cable:
         if now_s >= self.flow_ends_s:
             moved_kwh, self.power_kw = self._left_kwh, 0.0
         else:
-            moved_kwh = self._energy_kwh(self.power_kw, elapsed_s)
+            moved_kwh = self._energy_kwh(self.power_kw, now_s - start_s)
+        for meter in station.on_flow:
+            meter(start_s, min(now_s, self.flow_ends_s), moved_kwh)
         self._left_kwh -= moved_kwh
         self.energy_kwh += moved_kwh
         if moved_kwh > 0:
