@@ -43,7 +43,11 @@ def v2g(*arguments, **options):
 
 def play(tmp_path, actors, **settings):
     """Run the actors that `actors(stage)` gives. Returns the outcome and the tables."""
+    emulator = emulator_of(tmp_path, actors, **settings)
+    return emulator.run(), emulator.tables
 
+
+def emulator_of(tmp_path, actors, *timing, **settings):
     class Improvised(Scheme):
         duration_s = 86_400.0
         solve = measure = None
@@ -52,5 +56,4 @@ def play(tmp_path, actors, **settings):
             return actors(stage)
 
     scenario = Scenario.model_validate({"name": "test", "scheme": "test", **settings})
-    tables = Tables(Path(mkdtemp(dir=tmp_path)))
-    return Emulator(Improvised(scenario), tables).run(), tables
+    return Emulator(Improvised(scenario), Tables(Path(mkdtemp(dir=tmp_path))), *timing)

@@ -4,15 +4,16 @@ Only a `Finder` executes a file, and only the loading of a scenario makes one. S
 never runs a file that they name.
 """
 
+import linecache
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import entry_points
 from pathlib import Path
 from traceback import walk_tb
-from types import ModuleType
+from types import FrameType, ModuleType
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from v2g_mqtt.errors import InputError, RunError, suggest
@@ -116,6 +117,20 @@ def describe(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".splitlines()).removesuffix(": ")
 
 
+def is_users(namespace: dict[str, Any]) -> bool:
+    """Whether a module's globals are a plug-in's, a script's or a notebook's, and no library's."""
+    top, file = namespace.get("__name__", "").partition(".")[0], namespace.get("__file__") or ""
+    installed = top in sys.stdlib_module_names or "-packages" in file
+    return top in _theirs or not (installed or top == __package__)
+
+
+def users_line(frames: Iterable[tuple[FrameType, int]]) -> str:
+    """Of frames from the inside out, the first line that a user wrote, or else the first."""
+    frames = list(frames)
+    frame, line = next((one for one in frames if is_users(one[0].f_globals)), frames[0])
+    return f"{Path(frame.f_code.co_filename).name}, line {line}"
+
+
 def _place(error: BaseException) -> str | None:
     """The innermost line of a plug-in that the error came through."""
     places = [
@@ -157,7 +172,11 @@ def _execute(path: Path, source: bytes) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # Annotations are resolved through it.
     with _importing(module.__name__, path):
-        exec(compile(source, path, "exec"), vars(module))
+        code = compile(source, path, "exec")
+        # As it was executed, however it was saved and whatever becomes of the file.
+        lines = [line.decode("utf-8-sig", "replace") for line in source.splitlines(keepends=True)]
+        linecache.cache[str(path)] = len(source), None, lines, str(path)
+        exec(code, vars(module))
     return module
 
 

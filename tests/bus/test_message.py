@@ -116,3 +116,17 @@ def test_any_bytes_give_a_message_or_the_one_error(payload):
 def test_a_name_cannot_bend_a_topic(name):
     with pytest.raises(ValueError, match="cannot be a name"):
         check_name(name)
+
+
+class Profile(Message, code=210, kind="plan"):
+    powers_kw: tuple[Real, ...]
+    price: Real
+    grid: tuple[tuple[int, ...], ...] = ()
+
+
+@pytest.mark.parametrize("size", [0, 1, 3])
+@pytest.mark.parametrize("price", [np.float32(0.5), np.array(0.5), np.array([0.5])])
+def test_an_array_fills_a_tuple_and_one_of_a_single_item_also_a_number(size, price):
+    sent = Profile(1, np.ones(size), price, np.ones((size, size), int))
+    plain = Profile(1, (1.0,) * size, 0.5, ((1,) * size,) * size)
+    assert codec_for(Profile).encode(sent) == codec_for(Profile).encode(plain)

@@ -43,7 +43,7 @@ class Books:
         self._clock = clock
         self._record = record
         self._batteries: dict[str, Battery] = {}
-        self._stations: dict[str, Station] = {}
+        self.stations: dict[str, Station] = {}
         self._metered_kwh = 0.0
         self._unsettled_kwh: dict[tuple[str, int], float] = {}
         self._posted = Seen()
@@ -75,7 +75,7 @@ class Books:
         self._batteries[vehicle] = battery
 
     def add_station(self, charger: str, station: Station) -> None:
-        self._stations[charger] = station
+        self.stations[charger] = station
 
     def check(self, book: str, holds: bool, otherwise: str) -> None:
         """Fail the run unless an invariant holds. A scheme may name a book of its own."""
@@ -152,7 +152,7 @@ class Books:
             battery.stored_kwh + battery.driven_kwh - battery.initial_kwh
             for battery in self._batteries.values()
         )
-        lost_kwh = fsum(station.loss_kwh for station in self._stations.values())
+        lost_kwh = fsum(station.loss_kwh for station in self.stations.values())
         self.check(
             "energy",
             _equal(self._metered_kwh, gained_kwh + lost_kwh),
@@ -162,7 +162,7 @@ class Books:
         overrun = [name for name, cell in self._batteries.items() if cell.overrun_kwh > TOLERANCE]
         overrun += [
             name
-            for name, station in self._stations.items()
+            for name, station in self.stations.items()
             if station.peak_power_kw > station.max_power_kw + TOLERANCE
         ]
         self.check("limits", not overrun, f"{', '.join(overrun[:5])} went past a limit")

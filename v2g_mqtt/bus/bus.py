@@ -1,13 +1,15 @@
 """One actor's place on the bus: typed messages over an MQTT client of its own."""
 
 from collections.abc import Callable, Container
+from functools import partial
+from inspect import isasyncgenfunction, iscoroutinefunction, isgeneratorfunction
 from math import nan
 from typing import Any
 
 from v2g_mqtt.bus.message import Codec, M, MalformedError, Message, codec_for, unpack
 from v2g_mqtt.bus.topics import EVERYONE, topic
 from v2g_mqtt.bus.traffic import Traffic
-from v2g_mqtt.clock.local import LocalClock
+from v2g_mqtt.clock.local import ACTING, LocalClock
 from v2g_mqtt.mqtt.client import Client, FixedQosClient
 from v2g_mqtt.mqtt.packets import Connect, Publish
 from v2g_mqtt.mqtt.queues import Queues
@@ -15,6 +17,7 @@ from v2g_mqtt.pipes import Link
 
 Senders = str | Container[str] | None  # One name, several, or anyone.
 _Route = tuple[Codec[Any], Callable[[str, Any], object], Container[str] | None]
+_DEFERRED = (iscoroutinefunction, isasyncgenfunction, isgeneratorfunction)
 
 
 class Status(Message, code=1, kind="status", retain=True):
@@ -52,15 +55,32 @@ class Bus:
         """
         if message_type.code in self._routes:
             raise ValueError(f"{self.name} already handles type code {message_type.code}")
+        if any(is_deferred(handler) for is_deferred in _DEFERRED):
+            raise TypeError(
+                f"the handler of {message_type.__name__} would never run, since it is an async def"
+                " or yields; make it a plain def, and wait for messages in run with an Inbox"
+            )
+        if broadcast:
+            self._hear_broadcasts(message_type)
         senders = (only_from,) if isinstance(only_from, str) else only_from
         self._routes[message_type.code] = (codec_for(message_type), handler, senders)
-        if broadcast and message_type.kind not in self._broadcasts:
-            self._broadcasts += (message_type.kind,)
+
+    def overhear(self, listener: Callable[[str, Any], object]) -> None:
+        """Also show `listener` each message that the handlers set so far are given."""
+
+        def both(handler: Callable[[str, Any], object], sender: str, message: Message) -> None:
+            listener(sender, message)
+            handler(sender, message)
+
+        for code, (codec, handler, senders) in self._routes.items():
+            self._routes[code] = codec, partial(both, handler), senders
 
     def send(self, message: Message, to: str = EVERYONE) -> None:
         name = topic(self._site, message.kind, to, self.name)
         payload = codec_for(type(message)).encode(message)
-        self._traffic.note_publish(name, payload, to == EVERYONE)
+        if broadcast := to == EVERYONE:
+            self._traffic.broadcasters.setdefault(type(message), self.name)
+        self._traffic.note_publish(name, payload, broadcast)
         if message.qos or message.retain:
             self._client.publish(Publish(name, payload, message.qos, message.retain))
         else:
@@ -144,10 +164,23 @@ class Bus:
         except MalformedError as error:
             self.drop_malformed(f"{error}, from {sender}")
             return
+        outer = ACTING.set(self.clock)
         try:
             handler(sender, typed)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self.clock.blame(error)  # noqa: B904
+        finally:
+            ACTING.reset(outer)
+
+    def _hear_broadcasts(self, message_type: type[Message]) -> None:
+        if message_type.kind not in self._broadcasts:
+            if hasattr(self, "_client"):
+                raise RuntimeError(
+                    f"it is too late to subscribe to broadcasts of {message_type.__name__};"
+                    " set the handler, Inbox or Board in __init__"
+                )
+            self._broadcasts += (message_type.kind,)
+        self._traffic.audiences.add((message_type.kind, message_type.code))
 
     def _subscription_qos(self) -> int:
         """2 only for a message that needs it, since not every external broker has it."""

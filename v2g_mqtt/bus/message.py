@@ -25,6 +25,10 @@ class MalformedError(ValueError):
     """The sender's payload is not a valid message."""
 
 
+class _OneItemError(Exception):
+    """Only the field's annotation can tell what such an array means."""
+
+
 @dataclass_transform(frozen_default=True)
 @dataclass(frozen=True)
 class Message:
@@ -57,13 +61,13 @@ M = TypeVar("M", bound=Message)
 class Codec(Generic[M]):
     def __init__(self, message_type: type[M]) -> None:
         self.message_type = message_type
-        hints = get_type_hints(message_type, include_extras=True)
+        self._hints = hints = get_type_hints(message_type, include_extras=True)
         declared = fields(message_type)
         self._names = [field.name for field in declared]
         self._values = attrgetter("code", *self._names)
         packer: Any = msgpack.Packer  # Its stubs lack `buf_size`.
         self._pack: Callable[[Any], bytes] = packer(
-            default=_plain_number, buf_size=_SMALL_PAYLOAD_BYTES
+            default=_plain, buf_size=_SMALL_PAYLOAD_BYTES
         ).pack
         self._required = sum(field.default is MISSING for field in declared)
         # One validator for each length that an older sender may use.
@@ -73,7 +77,11 @@ class Codec(Generic[M]):
         }
 
     def encode(self, message: M) -> bytes:
-        return self._pack(self._values(message))
+        try:
+            return self._pack(self._values(message))
+        except _OneItemError:
+            code, *values = self._values(message)
+            return self._pack((code, *map(self._as_declared, self._names, values)))
 
     def build(self, array: tuple[Any, ...]) -> M:
         """The message in an array from `unpack`. Fields that this version lacks are ignored."""
@@ -85,6 +93,15 @@ class Codec(Generic[M]):
         except ValidationError as error:
             first = error.errors()[0]
             raise MalformedError(f"{self._label(int(first['loc'][0]))}: {first['msg']}") from None
+
+    def _as_declared(self, name: str, value: object) -> object:
+        """An array of one item stands for a tuple or for a number, whichever the field takes."""
+        plain = msgpack.unpackb(msgpack.packb(value, default=_as_list), use_list=False)
+        try:
+            _field_validator(self._hints[name])((plain,))
+        except ValidationError:
+            return msgpack.unpackb(msgpack.packb(value, default=_as_item))
+        return plain
 
     def _label(self, position: int) -> str:
         return f"{self.message_type.__name__}.{self._names[position]}"
@@ -123,8 +140,27 @@ def _validator(annotations: list[Any]) -> Callable[[Any], tuple[Any, ...]]:
     return TypeAdapter(array_type, config=config).validator.validate_python
 
 
-def _plain_number(value: Any) -> object:
-    """numpy's scalars, which a model readily hands to a message."""
-    if hasattr(value, "item"):
-        return value.item()
+@cache
+def _field_validator(annotation: Any) -> Callable[[Any], tuple[Any, ...]]:
+    return _validator([annotation])
+
+
+def _plain(value: Any) -> object:
+    """numpy's numbers and arrays, which a model readily hands to a message."""
+    if _has_one_item(value):
+        raise _OneItemError
+    return _as_list(value)
+
+
+def _has_one_item(value: Any) -> bool:
+    return set(getattr(value, "shape", ())) == {1}
+
+
+def _as_item(value: Any) -> object:
+    return value.item() if _has_one_item(value) else _as_list(value)
+
+
+def _as_list(value: Any) -> object:
+    if convert := getattr(value, "tolist", None) or getattr(value, "to_list", None):
+        return convert()
     raise TypeError(f"a message cannot hold a {type(value).__name__}")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from msgpack import Packer
 
+from v2g_mqtt.bus.message import Message
 from v2g_mqtt.bus.topics import EVERYONE
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.mqtt.packets import Publish
@@ -56,6 +57,8 @@ class Traffic:
     ) -> None:
         self.published = self.delivered = self.late = self.malformed = self.disconnects = 0
         self.first_malformed: str | None = None
+        self.broadcasters: dict[type[Message], str] = {}  # The first to broadcast each type.
+        self.audiences: set[tuple[str, int]] = set()  # Kinds and codes that someone listens for.
         self._clock = clock
         self.on_batch = [on_batch]
         self._on_connection = on_connection

@@ -4,6 +4,7 @@ Raised within a step, KeyboardInterrupt can lose a task's wake-up, so that the r
 cancelled cleanly. asyncio guards against that for Ctrl-C in the main thread alone.
 """
 
+import ctypes
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import get_ident
@@ -27,6 +28,11 @@ def interrupt_loop(thread: int) -> bool:
     if call_soon := _loops.pop(thread, None):
         call_soon(_interrupt)
     return call_soon is not None
+
+
+def raise_in(thread: int, error: type[BaseException]) -> None:
+    """Within a step, as soon as that thread runs Python code."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
 
 
 def _interrupt() -> None:

@@ -1,16 +1,20 @@
 """One actor's view of the clock."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from operator import attrgetter
-from pathlib import Path
-from traceback import extract_tb
+from traceback import walk_tb
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.plug_ins import describe, users_line
 
 T = TypeVar("T")
 _Call = tuple[Callable[[Any], object], Any]
+
+# Whose code is running. The tasks and callbacks that it starts inherit this.
+ACTING: ContextVar["LocalClock | None"] = ContextVar("acting", default=None)
 
 
 class LocalClock:
@@ -41,6 +45,12 @@ class LocalClock:
     def call_soon(self, callback: Callable[[T], object], argument: T) -> None:
         self.call_at(self._clock.now_s, callback, argument)
 
+    def call_now(self, callback: Callable[[T], object], argument: T) -> None:
+        """Even while the owner is down."""
+        deferred, self._deferred = self._deferred, None
+        self._run((callback, argument))
+        self._deferred = deferred
+
     def pause(self) -> None:
         self._deferred = []
 
@@ -49,23 +59,28 @@ class LocalClock:
         for callback, argument in overdue:
             self.call_soon(callback, argument)
 
-    def blame(self, error: Exception) -> Exception:
+    def blame(self, error: BaseException) -> Exception:
         """The error that fails the run when the owner's code has raised `error`."""
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
         if isinstance(error, InputError | RunError):
             return error
-        frame = extract_tb(error.__traceback__)[-1]
-        failure = RunError(
-            f"{self.owner} failed at {self.now_s:.3f} s: {type(error).__name__}: {error}"
-            f" ({Path(frame.filename).name}, line {frame.lineno})"
-        )
+        place = users_line(reversed(list(walk_tb(error.__traceback__))))
+        failure = self.failure(describe(error), place)
         failure.__cause__ = error
         return failure
+
+    def failure(self, cause: str, place: str) -> RunError:
+        return RunError(f"{self.owner} failed at {self.now_s:.3f} s: {cause} ({place})")
 
     def _run(self, call: _Call) -> None:
         if self._deferred is not None:
             self._deferred.append(call)
             return
+        outer = ACTING.set(self)
         try:
             call[0](call[1])
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self.blame(error)  # noqa: B904
+        finally:
+            ACTING.reset(outer)

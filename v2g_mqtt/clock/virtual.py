@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor
 from contextvars import Context
 from functools import partial
 from math import inf
@@ -33,16 +34,19 @@ class VirtualLoop(asyncio.BaseEventLoop):
     get_debug = staticmethod(bool)
 
     def __init__(
-        self, clock: Clock, max_steps_per_instant: int, stalled: Callable[[str], StallError]
+        self,
+        clock: Clock | None = None,
+        max_steps_per_instant: int = MAX_STEPS_PER_INSTANT,
+        stalled: Callable[[str], StallError] = StallError,
     ) -> None:
         super().__init__()
         self._stalled = stalled
-        self._clock = clock
+        self.clock = clock or Clock()
         self._max_steps_per_instant = max_steps_per_instant
         self._steps_this_instant = 0
 
     def time(self) -> float:
-        return self._clock.now_s
+        return self.clock.now_s
 
     def run_forever(self) -> None:
         with interruptible(self.call_soon):
@@ -65,12 +69,23 @@ class VirtualLoop(asyncio.BaseEventLoop):
     ) -> asyncio.TimerHandle:
         timer = asyncio.TimerHandle(when, callback, args, self, context)
         if when < inf:
-            self._clock.call_at(when, self._ready.append, timer)
+            self.clock.call_at(when, self._ready.append, timer)
         return timer
 
+    def run_in_executor(  # type: ignore[override]
+        self, executor: Executor | None, func: Callable[..., T], *args: Any
+    ) -> asyncio.Future[T]:
+        """Done before time moves on, since the clock would not wait for another thread."""
+        future = self.create_future()
+        try:
+            future.set_result(executor.submit(func, *args).result() if executor else func(*args))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
     def _run_once(self) -> None:
-        ready, step = self._ready, self._clock.step
-        batch_start_s = self._clock.now_s
+        ready, step = self._ready, self.clock.step
+        batch_start_s = self.clock.now_s
         for _ in range(_STEPS_PER_BATCH):
             if ready:
                 handle = ready.popleft()
@@ -83,7 +98,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self._check_progress(batch_start_s)
 
     def _check_progress(self, batch_start_s: float) -> None:
-        if self._clock.now_s > batch_start_s:
+        if self.clock.now_s > batch_start_s:
             self._steps_this_instant = 0
             return
         self._steps_this_instant += _STEPS_PER_BATCH

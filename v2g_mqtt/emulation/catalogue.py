@@ -1,6 +1,8 @@
 """The schemes, and the shipped scenarios and studies."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,12 +27,23 @@ def find_scheme(name: str) -> "type[Scheme[Any]]":
     return find(scheme_socket(), name)
 
 
+def installed_schemes() -> "dict[str, type[Scheme[Any]]]":
+    """Those that can be loaded."""
+    schemes = {}
+    for name in sorted(entry_points(group=SCHEME_GROUP).names):
+        with suppress(InputError):
+            schemes[name] = find_scheme(name)
+    return schemes
+
+
 def known_metrics(scheme: str) -> "Mapping[str, Metric]":
-    """Labels and units for showing results. There are none if the scheme is not at hand."""
+    """Labels and units for showing results. A scheme's are missing if it is not at hand."""
+    from v2g_mqtt.results.feeder import FEEDER_METRICS
+
     try:
-        return find_scheme(scheme).metrics
+        return {**find_scheme(scheme).metrics, **FEEDER_METRICS}
     except InputError:
-        return {}
+        return FEEDER_METRICS
 
 
 def shipped_scenarios() -> dict[str, Path]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from v2g_mqtt.actors.actor import Actor
+from v2g_mqtt.bus.bus import Status
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.emulation.stalls import name_some
 from v2g_mqtt.mqtt.brokers import MqttSettings
@@ -50,6 +51,12 @@ def of_traffic(traffic: Traffic, clients: Sequence[str]) -> Iterator[str]:
         yield f"The first malformed message was {traffic.first_malformed}."
     if strangers := sorted(map(repr, traffic.awaited_receivers().difference(clients))):
         yield f"Messages went to {name_some(strangers)}; no client has such a name."
+    for sent, sender in traffic.broadcasters.items():
+        if sent is not Status and (sent.kind, sent.code) not in traffic.audiences:
+            yield (
+                f"{sender} broadcast {sent.__name__}, and no actor listens for that; name a"
+                " receiver in send, or give its handler, Inbox or Board broadcast=True."
+            )
 
 
 def of_the_end(actors: Sequence[Actor], faults: Sequence[AnyFault], end_s: float) -> Iterator[str]:

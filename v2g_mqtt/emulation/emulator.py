@@ -7,6 +7,7 @@ market's clock. The actors run from time 0. A wind-down then lets the last messa
 import asyncio
 import gc
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,11 +18,13 @@ from v2g_mqtt.actors.books import Books
 from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.clock import Clock
+from v2g_mqtt.clock.local import ACTING
 from v2g_mqtt.clock.signal import sleep_until
 from v2g_mqtt.clock.streams import LazyStream
 from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, StallError, run_virtual
 from v2g_mqtt.emulation import cautions
-from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, schedule_crashes
+from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, name_examples, schedule_crashes
+from v2g_mqtt.emulation.guards.guard import Guard
 from v2g_mqtt.emulation.stalls import describe_waits
 from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
 from v2g_mqtt.errors import InputError, RunError
@@ -35,6 +38,7 @@ from v2g_mqtt.pipes import Link, Server
 from v2g_mqtt.results.deliveries import DeliveryLog
 from v2g_mqtt.results.summary import NetworkSummary
 from v2g_mqtt.results.tables import Tables
+from v2g_mqtt.schemes.feeder import FeederWatch, feeder_of
 from v2g_mqtt.schemes.scenario import BrokerRestart, Crash, Duplicates, Scenario
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.delay_trace import DelayTrace
@@ -83,9 +87,15 @@ class Emulator:
             )
         self.scheme = scheme
         self.scenario = scenario
+        self.tables = tables
         self.clock = clock = clock or Clock()
         self.actors: list[Actor] = []
         self.warnings: list[str] = []
+        # By actor, what it does in place of its own `run`.
+        self.scripts: dict[str, Callable[[Actor], Coroutine[Any, Any, None]]] = {}
+        self._guard = Guard(clock)
+        feeder = feeder_of(scenario)
+        self._feeder = feeder and FeederWatch(feeder, scheme.duration_s, tables)
         self._timing = timing
         self._deliveries = DeliveryLog(tables, timing.real_time)
         traffic = Traffic(clock, self._deliveries.add, tables.add)
@@ -126,8 +136,12 @@ class Emulator:
         actors = list(self.scheme.cast(self.stage))
         if strays := [actor for actor in actors if not isinstance(actor, Actor)]:
             raise RunError(f"cast must give instances of Actor, not {strays[0]!r:.80}")
-        if len({actor.name for actor in actors}) < len(actors):
+        if len(names := {actor.name for actor in actors}) < len(actors):
             raise RunError("the scheme gave two actors the same name")
+        for name in self.scripts.keys() - names:
+            raise InputError(f"there is no actor {name!r}; names are like {name_examples(actors)}")
+        if self._feeder:
+            self._feeder.watch(self.stage.books.stations)
         return actors
 
     def connect(
@@ -172,6 +186,7 @@ class Emulator:
     async def play(self, prelude: Callable[[], Awaitable[None]] | None = None) -> Outcome:
         """The broker already serves during `prelude`, which may still cast and connect."""
         async with anyio.create_task_group() as services:
+            await services.start(self._guard.serve)
             await services.start(self.broker.serve)
             if prelude:
                 await prelude()
@@ -179,6 +194,7 @@ class Emulator:
             services.start_soon(self._watch)
             await self._open_market()
             await self._wind_down()
+            self._guard.check()
             outcome = self._seal()
             services.cancel_scope.cancel()
         return outcome
@@ -221,24 +237,33 @@ class Emulator:
             # asyncio's group, since each of anyio's tasks takes 2 kB more.
             async with asyncio.TaskGroup() as market:
                 for actor in self.actors:
-                    if type(actor).run is not Actor.run:
+                    if type(actor).run is not Actor.run or actor.name in self.scripts:
                         market.create_task(self._live(actor), name=actor.name)
                 gc.freeze()  # Again, now that the connections and tasks stand.
 
     async def _live(self, actor: Actor) -> None:
         if actor.clock.paused:
             await actor.sleep_until(0.0)  # Until it restarts.
-        self._running[actor.name] = coroutine = actor.run()
+        if self._guard.failure:  # Each of a fleet would take its time over the same mistake.
+            return
+        ACTING.set(actor.clock)
+        script = self.scripts.get(actor.name)
         try:
+            self._running[actor.name] = coroutine = script(actor) if script else actor.run()
             await coroutine
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise actor.clock.blame(error)  # noqa: B904
+        except asyncio.CancelledError as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            raise actor.clock.blame(error)  # noqa: B904  (It awaited a task that was cancelled.)
         del self._running[actor.name]
 
     async def _watch(self) -> None:
         back_s = max((fault.end_s for fault in self._faults(Crash)), default=0.0)
         await sleep_until(self.clock, back_s + self.scheme.limit_s)
         if self._running and not self._stopped:
+            self._guard.check()  # They may wait for a task that has failed.
             raise self._stalled("its time limit has passed")
 
     def _stalled(self, cause: str) -> StallError:
@@ -251,10 +276,7 @@ class Emulator:
         if not self._stopped:
             await self._let_last_messages_through()
         for actor in self.actors:
-            try:
-                actor.close()
-            except Exception as error:
-                raise actor.clock.blame(error)  # noqa: B904
+            actor.clock.call_now(methodcaller("close"), actor)
         limit_s = clock.now_s + self._timing.wind_down_s
         while clock.now_s < limit_s and not self._all_idle():
             await sleep_until(clock, clock.now_s + min(1.0, self._timing.wind_down_s / 10))
@@ -282,6 +304,8 @@ class Emulator:
         self.close_records()
         checks = books.close()
         warnings = list(dict.fromkeys(self.network.warnings() + self.warnings))
+        if self._feeder:
+            warnings += self._feeder.judge(self.clock.now_s if self._stopped else None)
         warnings += [f"With real devices, {cause}." for cause in books.breaks]
         warnings += cautions.of_queues(self.broker.queues, self._client_queues, self.clock.now_s)
         clients = [actor.name for actor in self.actors] + [guest.name for guest in self._guests]

@@ -73,9 +73,14 @@ def schedule_crashes(crashes: Iterable[Crash], actors: Sequence[Actor], clock: C
 def _matching(pattern: str, actors: Sequence[Actor]) -> list[Actor]:
     if matches := [actor for actor in actors if fnmatchcase(actor.name, pattern)]:
         return matches
+    raise InputError(
+        f"faults: no actor matches {pattern!r}; names are like {name_examples(actors)}"
+    )
+
+
+def name_examples(actors: Sequence[Actor]) -> str:
     examples = {actor.name.rstrip("0123456789"): actor.name for actor in reversed(actors)}
-    names = ", ".join(sorted(examples.values()))
-    raise InputError(f"faults: no actor matches {pattern!r}; names are like {names}")
+    return ", ".join(sorted(examples.values()))
 
 
 @dataclass(frozen=True, slots=True)

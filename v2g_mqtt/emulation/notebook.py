@@ -1,14 +1,13 @@
 """A run has an event loop of its own, and a notebook's thread is already running one."""
 
 import asyncio
-import ctypes
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from threading import get_ident
 from typing import TypeVar
 
-from v2g_mqtt.clock.interrupts import interrupt_loop
+from v2g_mqtt.clock.interrupts import interrupt_loop, raise_in
 
 T = TypeVar("T")
 
@@ -27,8 +26,7 @@ def outside_event_loop(work: Callable[[], T]) -> T:
                 with suppress(KeyboardInterrupt):  # A second one does not wait for the step's end.
                     _wait_for(future)
             if not future.done():  # A solver has no point at which it could be asked to stop.
-                interrupt = ctypes.py_object(KeyboardInterrupt)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(ident), interrupt)
+                raise_in(ident, KeyboardInterrupt)
             raise
         return future.result()
 

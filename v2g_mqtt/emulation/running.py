@@ -1,19 +1,21 @@
 """From a scenario to a finished folder."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
-from math import isfinite
 from pathlib import Path
 from time import perf_counter
-from typing import Any, SupportsFloat
+from typing import Any
 
+from v2g_mqtt.emulation import reference as references
 from v2g_mqtt.emulation.catalogue import find_scheme
 from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
+from v2g_mqtt.emulation.guards.chance import Chance
 from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.network.capture import Capture
 from v2g_mqtt.plug_ins import describe
+from v2g_mqtt.results.feeder import FEEDER_METRICS
 from v2g_mqtt.results.folder import Run, UnfinishedError, claim, table_files
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
@@ -44,24 +46,33 @@ def run_scenario(
 
 
 def record_run(
-    scenario: Scenario, folder: Path, prepare: Prepare, report: bool, repeatable: bool = True
+    scenario: Scenario,
+    folder: Path,
+    prepare: Prepare,
+    report: bool,
+    repeatable: bool = True,
+    solved: bool = True,
 ) -> Run:
     """`prepare` comes before the reference, which can be slow, so that it can refuse quickly.
 
     A run that cannot be repeated keeps its tables if it fails.
     """
     with claim(folder, dump_scenario(scenario)):
-        scheme = find_scheme(scenario.scheme)(scenario)
+        scheme_type = find_scheme(scenario.scheme)
+        chance, scheme = Chance(scheme_type), scheme_type(scenario)
         with _tables(folder) as tables, ExitStack() as playing:
             with prepare(scheme, tables) as play:
-                reference, optimum = _solve(scheme, folder)
+                reference, optimum = _solve(scheme, folder) if solved else ({}, {})
+                draws = chance.warnings()  # Later, others in the process may draw too.
                 if not repeatable:
                     playing.enter_context(_kept_on_failure(tables, folder))
                 start_s = perf_counter()
                 outcome = play()
                 wall_s = perf_counter() - start_s
-            metrics = _checked(scheme, scheme.measure(tables))
+            metrics = references.measure(scheme, tables)
+        draws = chance.warnings() if repeatable else draws
         summary = Summary(
+            repeats=repeatable and not draws,
             scenario=scenario.name,
             seed=scenario.seed,
             wall_s=wall_s,
@@ -69,7 +80,7 @@ def record_run(
             reference=reference,
             optimum=optimum,
             notes=scheme.notes,
-            **outcome._replace(warnings=scheme.warnings + outcome.warnings)._asdict(),
+            **outcome._replace(warnings=scheme.warnings + outcome.warnings + draws)._asdict(),
         )
         return _finish(folder, summary, scenario, report)
 
@@ -79,7 +90,7 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
     with claim(folder, dump_scenario(scenario)):
         scheme_type = find_scheme(scenario.scheme)
         start_s = perf_counter()
-        scheme = scheme_type(scenario)
+        chance, scheme = Chance(scheme_type), scheme_type(scenario)
         reference, optimum = _solve(scheme, folder)
         wall_s = perf_counter() - start_s
         summary = Summary(
@@ -89,7 +100,8 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
             reference=reference,
             optimum=optimum,
             notes=scheme.notes,
-            warnings=scheme.warnings,
+            warnings=scheme.warnings + (draws := chance.warnings()),
+            repeats=not draws,
         )
         return _finish(folder, summary, scenario, report)
 
@@ -98,7 +110,13 @@ def report_run(run: Run) -> None:
     from v2g_mqtt.results.report import write_report  # matplotlib is slow to import.
 
     scheme = find_scheme(run.settings.get("scheme", ""))
-    write_report(run, scheme.title, scheme.metrics, scheme.panels(run), scheme.optimum_method)
+    write_report(
+        run,
+        scheme.title,
+        {**scheme.metrics, **FEEDER_METRICS},
+        scheme.panels(run),
+        scheme.optimum_method,
+    )
 
 
 @contextmanager
@@ -125,17 +143,7 @@ def _kept_on_failure(tables: Tables, folder: Path) -> Iterator[None]:
 def _solve(scheme: Scheme[Any], folder: Path) -> tuple[dict[str, float], dict[str, float]]:
     """The reference's metrics, and the optimum's."""
     with _tables(folder, REFERENCE_PREFIX) as tables:
-        return _checked(scheme, scheme.solve(tables)), _checked(scheme, scheme.find_optimum())
-
-
-def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
-    """The metrics in their declared order. A scheme may leave out those that do not apply."""
-    if not isinstance(metrics, Mapping):
-        raise RunError(f"solve and measure must return metrics by name, not {metrics!r:.40}")
-    for name, value in metrics.items():
-        if name not in scheme.metrics or not (isinstance(value, SupportsFloat) and isfinite(value)):
-            raise RunError(f"the scheme's metric {name} = {value} is undeclared or not finite")
-    return {name: float(metrics[name]) for name in scheme.metrics if name in metrics}
+        return references.solve(scheme, tables), references.checked(scheme, scheme.find_optimum())
 
 
 def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:

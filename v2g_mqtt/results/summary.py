@@ -44,6 +44,7 @@ class Summary(_Stored):
     scenario: str
     seed: int
     digest: str | None = None
+    repeats: bool = True  # Whether the scenario alone gives that digest again.
     wall_s: float
     emulated_s: float = 0.0
     metrics: dict[str, float] = {}

@@ -44,9 +44,12 @@ class Scheme(ABC, Generic[S]):
         """An actor that still runs after this long, faults aside, has stalled."""
         return 2 * self.duration_s + 3600
 
-    @abstractmethod
     def solve(self, tables: Tables) -> dict[str, float]:
-        """The reference's metrics: the same scenario, solved centrally with no network."""
+        """The reference's metrics: the same scenario, solved centrally with no network.
+
+        If a scheme leaves this out, its reference is its own actors on the ideal link.
+        """
+        return {}
 
     def find_optimum(self) -> dict[str, float]:
         """For some metrics, a value that no run can better, whatever its algorithm or network."""
