@@ -17,6 +17,7 @@ from v2g_mqtt.cli import (
     probe,
     runs,
     scenarios,
+    settings,
     sweep,
     watch,
 )
@@ -34,6 +35,7 @@ app = typer.Typer(
 )
 app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.init)
+app.command()(settings.settings)
 app.command()(runs.run)
 app.command()(runs.solve)
 app.command()(sweep.sweep)

@@ -7,7 +7,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from v2g_mqtt.emulation.catalogue import installed_schemes
 from v2g_mqtt.emulation.keys import TAGS, keys_of
+from v2g_mqtt.emulation.spelling import respelling
 
 
 def explain(
@@ -24,7 +26,7 @@ def explain(
             while isinstance(value, dict) and value:  # A misspelt table: name its first key.
                 level, value = next(iter(value.items()))
                 key += f".{level}"
-            return key, _unknown(key, scenario_type, chosen)
+            return key, _unknown(key, scenario_type, chosen, tables.get("scheme"))
         case "missing":
             return key, f"{key} is missing"
         case "union_tag_not_found":
@@ -37,7 +39,9 @@ def explain(
         case "model_type" | "model_attributes_type":
             return key, f"{key} is {reprlib.repr(value)}, but should be a table"
     cause = fault["msg"].replace("Input should", "should", 1)
-    return key, f"{key} is {reprlib.repr(value)}, but {cause[0].lower()}{cause[1:]}"
+    is_typed = isinstance(value, str) and fault["type"] in ("float_type", "int_type", "bool_type")
+    cure = respelling(key, value) if is_typed else ""
+    return key, f"{key} is {reprlib.repr(value)}, but {cause[0].lower()}{cause[1:]}{cure}"
 
 
 def _follow(location: tuple[int | str, ...], value: Any) -> tuple[str, Any, dict[str, str]]:
@@ -59,13 +63,17 @@ def _follow(location: tuple[int | str, ...], value: Any) -> tuple[str, Any, dict
     return ".".join(levels), value, chosen
 
 
-def _unknown(key: str, scenario_type: type[BaseModel], chosen: dict[str, str]) -> str:
+def _unknown(
+    key: str, scenario_type: type[BaseModel], chosen: dict[str, str], scheme: object
+) -> str:
     plain = _without_indices(key)
     known = list(keys_of(scenario_type))
     if owners := [other.variant for other in known if other.path == plain and other.variant]:
         tag = owners[0][0]
         needed = " or ".join(f'"{value}"' for _, value in owners)
         return f'{key} has no effect with {tag} = "{chosen.get(tag)}"; it needs {tag} = {needed}'
+    if scheme and (others := _schemes_with(plain)):
+        return f"{key} is a setting of the scheme {' or '.join(others)}, and not of {scheme}"
 
     def likeness(path: str) -> float:
         typed = plain.lower()[:200]
@@ -74,6 +82,14 @@ def _unknown(key: str, scenario_type: type[BaseModel], chosen: dict[str, str]) -
 
     nearest = max((other.path for other in known), key=likeness)
     return f"{key} is not a setting; the nearest is {nearest}"
+
+
+def _schemes_with(path: str) -> list[str]:
+    return [
+        name
+        for name, scheme in installed_schemes().items()
+        if any(key.path == path for key in keys_of(scheme.scenario_type))
+    ]
 
 
 def _without_indices(key: str) -> str:

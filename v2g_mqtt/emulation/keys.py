@@ -12,17 +12,30 @@ class Key(NamedTuple):
     path: str  # Without list indices.
     variant: tuple[str, str] | None  # The tag's path and value, if only that variant has the key.
     default: Any
+    table: type[BaseModel]
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition(".")[2]
 
 
-def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[Key]:
-    tag = next((tag for tag in TAGS if tag in model.model_fields), None)
+def keys_of(
+    model: type[BaseModel],
+    prefix: str = "",
+    given: BaseModel | None = None,
+    within: tuple[type, ...] = (),
+) -> Iterator[Key]:
+    """`given` is the table's default, whose values replace those of its class."""
+    tag = next((tag for tag in TAGS if _is_tag(model, tag)), None)
     variant = (prefix + tag, model.model_fields[tag].default) if tag else None
     for name, field in model.model_fields.items():
         if name in getattr(model, "borrowed_keys", ()):
             continue
-        yield Key(prefix + name, variant, field.default)
+        default = getattr(given, name) if isinstance(given, model) else field.default
+        yield Key(prefix + name, variant, default, model)
         for table in _tables_in(field.annotation):
-            yield from keys_of(table, f"{prefix}{name}.")
+            if table not in (*within, model):  # A table may hold its own kind.
+                yield from keys_of(table, f"{prefix}{name}.", default, (*within, model))
 
 
 def default_models(model: type[BaseModel]) -> dict[str, str]:
@@ -32,6 +45,12 @@ def default_models(model: type[BaseModel]) -> dict[str, str]:
         for key in keys_of(model)
         if key.variant is None and hasattr(key.default, "model")
     }
+
+
+def _is_tag(model: type[BaseModel], name: str) -> bool:
+    """A scheme may also use such a name for an ordinary key."""
+    field = model.model_fields.get(name)
+    return field is not None and get_args(field.annotation) == (field.default,)
 
 
 def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:

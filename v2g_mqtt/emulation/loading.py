@@ -1,7 +1,6 @@
 """From a scenario file and `--set` changes to checked settings, and back to text."""
 
 import re
-import tomllib
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
@@ -15,10 +14,12 @@ from pydantic import ValidationError
 from v2g_mqtt.emulation.catalogue import find_scenario, find_scheme, scheme_socket
 from v2g_mqtt.emulation.diagnosis import explain
 from v2g_mqtt.emulation.keys import default_models
+from v2g_mqtt.emulation.spelling import read_toml, respelling
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.text import read_text
 from v2g_mqtt.network.settings import LINE_CHOICES, outdated_keys
 from v2g_mqtt.plug_ins import Finder
+from v2g_mqtt.schemes.feeder import with_feeder
 from v2g_mqtt.schemes.scenario import Scenario
 
 MAX_SCENARIO_BYTES = 4_000_000
@@ -39,7 +40,7 @@ class Draft(NamedTuple):
         return Finder(lambda file: typed.get(file, self.folder) / Path(file).expanduser())
 
     def scenario_type(self, changes: Mapping[str, Any], finder: Finder) -> type[Scenario]:
-        return find_scheme(self._scheme(changes, finder)).scenario_type
+        return with_feeder(find_scheme(self._scheme(changes, finder)).scenario_type)
 
     def build(self, changes: Mapping[str, Any], finder: Finder) -> Scenario:
         tables, scheme = deepcopy(self.tables), self._scheme(changes, finder)
@@ -48,10 +49,12 @@ class Draft(NamedTuple):
             _default_model(tables, key.split("."), model)
         for key in sorted(changes, key=_order_of_change):
             _change(tables, key, deepcopy(changes[key]))
+        if "feeder" in tables:  # Only then, since a type that is made here cannot be pickled.
+            scenario_type = with_feeder(scenario_type)
         try:
             return scenario_type.model_validate(tables | {"scheme": scheme}, context=finder)
         except ValidationError as error:
-            key, cause = explain(error, scenario_type, tables)
+            key, cause = explain(error, with_feeder(scenario_type), tables | {"scheme": scheme})
             changed = any(f"{changed}.".startswith(f"{key}.") for changed in changes) or any(
                 key.startswith(f"{changed}.") for changed in changes
             )
@@ -127,7 +130,7 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
 def parse_value(text: str) -> Any:
     """A TOML value, or else the text itself, so that a word needs no quotes."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return read_toml(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         if text.startswith(("[", "{")):
             raise InputError(f"{text[:80]!r} is not a TOML array or inline table") from None
@@ -137,7 +140,7 @@ def parse_value(text: str) -> Any:
 def read_tables(path: Path) -> dict[str, Any]:
     text = read_text(path, MAX_SCENARIO_BYTES)
     try:
-        return tomllib.loads(text)
+        return read_toml(text)
     except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:
@@ -145,11 +148,15 @@ def read_tables(path: Path) -> dict[str, Any]:
 
 
 def _hint(text: str, error: str) -> str:
-    """For the mistakes that cannot be seen, or that Windows invites."""
+    """For the mistakes that cannot be seen, that Windows invites, or that a unit makes."""
     found = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1 if found else -1].partition("#")[0]
     if odd := re.search("[\u00a0\u2000-\u200f\u2018-\u201f\u202f\ufeff]", line):
         return f"; the line holds a {unicodedata.name(odd[0]).lower()}"
+    for key, value in re.findall(
+        r"(\w{1,100}) ?= ?([-+.\d][^,}]*[a-zA-Z%]|True|False)", line[:1000]
+    ):
+        return respelling(key, value)
     return "; put a path with \\ in 'single quotes'" if "\\" in line else ""
 
 

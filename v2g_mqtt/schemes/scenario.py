@@ -18,6 +18,7 @@ MAX_FAULTS = 10_000
 
 class Fleet(Settings):
     vehicles: Annotated[int, Field(ge=1, le=MAX_VEHICLES)] = 50
+    """The number of vehicles."""
 
 
 class Crash(Fault):
@@ -25,6 +26,7 @@ class Crash(Fault):
 
     kind: Literal["crash"] = "crash"
     actors: Annotated[list[str], Field(min_length=1)]
+    """Patterns for the names of the actors that crash."""
 
 
 class BrokerRestart(Fault):
@@ -38,6 +40,7 @@ class Duplicates(Fault):
 
     kind: Literal["duplicates"] = "duplicates"
     share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The share of messages that is published twice."""
 
 
 AnyFault = Annotated[NetworkFault | Crash | BrokerRestart | Duplicates, Field(discriminator="kind")]
@@ -45,16 +48,23 @@ AnyFault = Annotated[NetworkFault | Crash | BrokerRestart | Duplicates, Field(di
 
 class Scenario(Settings):
     format: Literal[1] = 1
+    """The version of the file's format."""
     name: Annotated[str, Field(min_length=1, max_length=100)]
+    """The name of the results."""
     description: Annotated[str, Field(max_length=2000)] = ""
+    """A sentence for the report."""
     scheme: str
+    """The scheme to play: an installed one by its name, or FILE.py:CLASS."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Decides every random draw."""
     site: Name = "main"
+    """The second level of every topic."""
     fleet: Fleet = Fleet()
     area: Area = Area()
     network: NetworkSettings = IdealSettings()
     mqtt: MqttSettings = MqttSettings()
     faults: list[AnyFault] = Field([], max_length=MAX_FAULTS)
+    """What goes wrong during the run, each with a kind, a start and a duration."""
 
     @property
     def vehicle_names(self) -> list[str]:
