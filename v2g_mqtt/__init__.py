@@ -11,6 +11,7 @@ __all__ = [
     "RunError",
     "RunResults",
     "Scenario",
+    "SteppedRun",
     "SweepResults",
     "explain_run",
     "find_limit",
@@ -21,6 +22,7 @@ __all__ = [
     "run",
     "run_sweep",
     "solve",
+    "step_run",
 ]
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
         LimitResults,
         RunResults,
         Scenario,
+        SteppedRun,
         SweepResults,
         explain_run,
         find_limit,
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
         run,
         run_sweep,
         solve,
+        step_run,
     )
 else:
 

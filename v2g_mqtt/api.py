@@ -12,7 +12,8 @@ import polars as pl
 
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.notebook import outside_event_loop
-from v2g_mqtt.emulation.running import run_scenario, solve_scenario
+from v2g_mqtt.emulation.running import Prepare, record_run, run_scenario, solve_scenario
+from v2g_mqtt.emulation.stepping import SteppedRun as SteppedRun
 from v2g_mqtt.errors import InputError, suggest
 from v2g_mqtt.explain.explanation import Explanation as Explanation
 from v2g_mqtt.explain.explanation import explain
@@ -123,6 +124,25 @@ def find_limit(
 
 def open_limit(folder: str | Path) -> LimitResults:
     return LimitResults(Path(folder).expanduser())
+
+
+def step_run(
+    source: Source,
+    changes: Changes | None = None,
+    *,
+    actor: str,
+    take_over: bool = True,
+    out: str | Path | None = None,
+    report: bool = True,
+) -> SteppedRun[RunResults]:
+    """Open a run at time 0, to advance it and act as `actor`, or else only watch that actor."""
+    scenario = load(source, changes)
+
+    def work(prepare: Prepare) -> RunResults:
+        record = partial(record_run, prepare=prepare, report=report, repeatable=False)
+        return _into_folder(record, scenario, out)
+
+    return SteppedRun(work, actor, take_over)
 
 
 def open_run(folder: str | Path) -> RunResults:
