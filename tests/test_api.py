@@ -42,17 +42,12 @@ def test_a_scenario_is_changed_into_a_new_one():
         v2g_mqtt.load(scenario, {"vehicles": 3})
 
 
-def test_everything_works_inside_a_running_event_loop():
-    async def cell():
-        vary = {"network.delay_ms": np.array([20.0, 30.0])}
-        return (
-            v2g_mqtt.run("echo", SMALL),
-            v2g_mqtt.solve("echo", SMALL, report=False),
-            v2g_mqtt.run_sweep("echo", SMALL, vary=vary, workers=1),
-        )
-
-    run, solved, sweep = asyncio.run(cell())
-    digest = v2g_mqtt.run("echo", SMALL, report=False).summary.digest
+@pytest.mark.asyncio
+async def test_everything_works_inside_a_running_event_loop():
+    vary = {"network.delay_ms": np.array([20.0, 30.0])}
+    run, solved = v2g_mqtt.run("echo", SMALL), v2g_mqtt.solve("echo", SMALL, report=False)
+    sweep = v2g_mqtt.run_sweep("echo", SMALL, vary=vary, workers=1)
+    digest = (await asyncio.to_thread(v2g_mqtt.run, "echo", SMALL, report=False)).summary.digest
     assert run.summary.digest == sweep.runs["digest"][0] == digest
     assert v2g_mqtt.open_run(str(run.folder)).table("echo")["replies"].to_list() == [2, 2, 2]
     assert solved.table_names == ["reference_echo"]

@@ -64,21 +64,19 @@ def test_an_alarm_rings_at_its_latest_setting_and_never_else(moves):
     assert rang == expected
 
 
-def test_anyio_tasks_sleep_and_time_out_in_virtual_time():
-    clock, log = Clock(), []
+@pytest.mark.asyncio
+async def test_anyio_tasks_sleep_and_time_out_in_virtual_time():
+    log = []
 
     async def sleeper(duration_s):
         await anyio.sleep(duration_s)
         log.append(anyio.current_time())
 
-    async def main():
-        with anyio.move_on_after(1e6):
-            async with anyio.create_task_group() as tasks:
-                for duration_s in (86_400, 3, 1e9):
-                    tasks.start_soon(sleeper, duration_s)
-        return clock.now_s
-
-    assert run_virtual(clock, main) == 1e6
+    with anyio.move_on_after(1e6):
+        async with anyio.create_task_group() as tasks:
+            for duration_s in (86_400, 3, 1e9):
+                tasks.start_soon(sleeper, duration_s)
+    assert asyncio.get_running_loop().clock.now_s == 1e6
     assert log == [3, 86_400]
 
 
@@ -96,17 +94,14 @@ def test_a_busy_loop_is_a_stall():
         run_virtual(Clock(), spin, max_steps_per_instant=5000)
 
 
-def test_a_signal_wakes_at_news_or_at_its_own_deadline_only():
-    clock, log = Clock(), []
+@pytest.mark.asyncio
+async def test_a_signal_wakes_at_news_or_at_its_own_deadline_only():
+    clock, log = asyncio.get_running_loop().clock, []
     signal = Signal(clock)
     clock.call_at(2, Signal.notify, signal)
-
-    async def main():
-        for until_s in (5, 9, 9.5):
-            await signal.wait(until_s)
-            log.append(clock.now_s)
-
-    run_virtual(clock, main)
+    for until_s in (5, 9, 9.5):
+        await signal.wait(until_s)
+        log.append(clock.now_s)
     assert log == [2, 9, 9.5]
 
 

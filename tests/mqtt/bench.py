@@ -1,6 +1,7 @@
 """A broker on a bench: tests play its clients, packet by packet, over pipes with no delay."""
 
 import asyncio
+from contextlib import asynccontextmanager
 from functools import partial
 
 from v2g_mqtt.clock.clock import Clock
@@ -17,15 +18,22 @@ def opener(name, **settings):
 BROKERS = {name: opener(name) for name in ("memory", "amqtt")}
 
 
+@asynccontextmanager
+async def open_bench(open_server):
+    """A new broker, on the clock of the test's virtual loop."""
+    clock = asyncio.get_running_loop().clock
+    async with open_server(clock) as server:
+        yield Bench(clock, server)
+
+
 def play(open_server, script):
-    """Run `script(bench)` in virtual time against a new broker, and return what it returns."""
-    clock = Clock()
+    """What `script(bench)` returns, on a loop of its own whose time starts at 0."""
 
     async def main():
-        async with open_server(clock) as server:
-            return await script(Bench(clock, server))
+        async with open_bench(open_server) as bench:
+            return await script(bench)
 
-    return run_virtual(clock, main)
+    return run_virtual(Clock(), main)
 
 
 class Bench:

@@ -10,9 +10,8 @@ import pytest
 from amqtt.broker import Broker
 
 from benchmarks.stock_amqtt import open_stock_amqtt
-from tests.mqtt.bench import Bench, play
+from tests.mqtt.bench import Bench, open_bench, play
 from v2g_mqtt.clock.clock import Clock
-from v2g_mqtt.clock.virtual import run_virtual
 from v2g_mqtt.mqtt.amqtt_adapter import open_amqtt
 from v2g_mqtt.mqtt.packets import (
     ConnAck,
@@ -37,9 +36,11 @@ def fault(*, stock, adapter, open_stock=open_stock_amqtt, open_adapter=open_amqt
     """Makes a test of a script, from what it returns on each broker."""
 
     def decorate(script):
-        def test():
-            assert play(open_stock, script) == stock
-            assert play(open_adapter, script) == adapter
+        @pytest.mark.asyncio
+        async def test():
+            for open_server, expected in ((open_stock, stock), (open_adapter, adapter)):
+                async with open_bench(open_server) as bench:
+                    assert await script(bench) == expected
 
         return test
 
@@ -199,25 +200,22 @@ def test_every_filter_is_scanned_on_each_publish(monkeypatch):
 
 
 @pytest.mark.parametrize("ending", ["return", "raise", "cancel"])
-def test_leaving_leaves_nothing_behind(ending, caplog, monkeypatch):
-    clock = Clock()
+@pytest.mark.asyncio
+async def test_leaving_leaves_nothing_behind(ending, caplog, monkeypatch):
+    clock = asyncio.get_running_loop().clock
     monkeypatch.delattr(socket, "socket")
-
-    async def main():
-        with anyio.CancelScope() as scope, suppress(KeyError):
-            async with open_amqtt(clock) as server:
-                bench = Bench(clock, server)
-                await bench.join("car", will=WILL)
-                await (await bench.join("watcher", ("#", 1))).send(SURE, b"\x30\x09half")
-                bench.log.clear()
-                if ending == "raise":
-                    raise KeyError
-                if ending == "cancel":
-                    scope.cancel()
-                    await anyio.sleep_forever()
-        return bench.log, len(asyncio.all_tasks())
-
-    assert run_virtual(clock, main) == ([(0, 0, None), (0, 1, None)], 1)
+    with anyio.CancelScope() as scope, suppress(KeyError):
+        async with open_amqtt(clock) as server:
+            bench = Bench(clock, server)
+            await bench.join("car", will=WILL)
+            await (await bench.join("watcher", ("#", 1))).send(SURE, b"\x30\x09half")
+            bench.log.clear()
+            if ending == "raise":
+                raise KeyError
+            if ending == "cancel":
+                scope.cancel()
+                await anyio.sleep_forever()
+    assert (bench.log, len(asyncio.all_tasks())) == ([(0, 0, None), (0, 1, None)], 1)
     assert not caplog.records
 
 

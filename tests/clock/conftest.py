@@ -1,0 +1,1 @@
+from v2g_mqtt.testing import pytest_asyncio_loop_factories  # noqa: F401

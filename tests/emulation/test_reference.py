@@ -1,0 +1,22 @@
+import pytest
+
+import v2g_mqtt
+from tests.docs.pages import write_files
+from tests.support import fault
+
+
+def test_without_solve_the_reference_is_the_same_actors_with_nothing_in_their_way(tmp_path):
+    write_files("tutorial.md", tmp_path)
+    assert "def solve" not in (tmp_path / "share.py").read_text()
+    changes = {
+        "network.delay_ms": 400,
+        "mqtt.broker_rate_per_s": 30,
+        "faults": [fault("crash", 3, 5, actors=["grid-1"])],
+        "fleet.vehicles": 3,
+    }
+    results = v2g_mqtt.run(tmp_path / "share.toml", changes, out=tmp_path / "run", report=False)
+    assert results.summary.metrics["granted_kw"] == 0
+    assert results.summary.reference["granted_kw"] == pytest.approx(33)
+    assert len(results.table("reference_grant")) == 3 * 20
+    solved = v2g_mqtt.solve(tmp_path / "share.toml", changes, out=tmp_path / "solve", report=False)
+    assert solved.summary.reference == results.summary.reference
