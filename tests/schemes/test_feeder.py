@@ -99,7 +99,7 @@ def test_chargers_stand_where_a_pattern_says_or_else_in_turn():
     [
         ("mine.toml", {"feeder.buses": [99]}, "feeder.buses has bus 99, and the feeder has no"),
         ("mine.toml", {"feeder.chargers": {"x*": 2}}, "no charger matches 'x.'; names are like"),
-        ("mine.toml", {"feeder.file": "line.csv"}, "set feeder.base_kv to the"),
+        ("mine.toml", {"feeder.file": "line.csv"}, "--set feeder.base_kv="),
         ("mine.toml", {"feeder.base_kv": 1}, "base_kv has no effect without a file"),
         ("mine.toml", {"feeder.load_share": [50]}, "more than the feeder can carry"),
         ("mine.toml", {"feeder.bus": 2}, "the nearest is feeder.buses"),

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from v2g_mqtt.actors.actor import Actor
-from v2g_mqtt.bus.bus import Status
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.emulation.stalls import name_some
 from v2g_mqtt.mqtt.brokers import MqttSettings
@@ -52,7 +51,9 @@ def of_traffic(traffic: Traffic, clients: Sequence[str]) -> Iterator[str]:
     if strangers := sorted(map(repr, traffic.awaited_receivers().difference(clients))):
         yield f"Messages went to {name_some(strangers)}; no client has such a name."
     for sent, sender in traffic.broadcasters.items():
-        if sent is not Status and (sent.kind, sent.code) not in traffic.audiences:
+        # Some of ours, such as a client's status, are for observers outside the run.
+        ours = sent.__module__.startswith("v2g_mqtt.")
+        if not ours and (sent.kind, sent.code) not in traffic.audiences:
             yield (
                 f"{sender} broadcast {sent.__name__}, and no actor listens for that; name a"
                 " receiver in send, or give its handler, Inbox or Board broadcast=True."
