@@ -114,7 +114,10 @@ def test_a_bad_change_names_its_key_and_cause(file, assignment, line):
         ("seed\u00a0= 1\n", "holds a no-break space"),
         ("", "needs a line such as scheme"),
         ('scheme = "Roming"', "there is no scheme 'Roming'; did you mean roaming"),
-        ('scheme = "echo"\n[roaming]\nround_s = 1', "roaming.round_s is a setting of the scheme roaming"),
+        (
+            'scheme = "echo"\n[roaming]\nround_s = 1',
+            "roaming.round_s is a setting of the scheme roaming",
+        ),
         ('scheme = "echo"\n[network]\ndelay_ms = 1', "network.delay_ms has no effect"),
         ('scheme = "echo"\n[[faults]]\nat_s = 1', r"faults\.0\.kind is missing"),
         ('scheme = "echo"\nformat = 2', "format is 2, but should be 1"),

@@ -76,12 +76,11 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self, executor: Executor | None, func: Callable[..., T], *args: Any
     ) -> asyncio.Future[T]:
         """Done before time moves on, since the clock would not wait for another thread."""
-        future = self.create_future()
-        try:
-            future.set_result(executor.submit(func, *args).result() if executor else func(*args))
-        except Exception as error:
-            future.set_exception(error)
-        return future
+
+        async def job() -> T:
+            return executor.submit(func, *args).result() if executor else func(*args)
+
+        return self.create_task(job())
 
     def _run_once(self) -> None:
         ready, step = self._ready, self.clock.step

@@ -6,7 +6,7 @@ market's clock. The actors run from time 0. A wind-down then lets the last messa
 
 import asyncio
 import gc
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from operator import methodcaller
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -18,16 +18,16 @@ from v2g_mqtt.actors.books import Books
 from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.traffic import Traffic
 from v2g_mqtt.clock.clock import Clock
-from v2g_mqtt.clock.local import ACTING
 from v2g_mqtt.clock.signal import sleep_until
 from v2g_mqtt.clock.streams import LazyStream
 from v2g_mqtt.clock.virtual import MAX_STEPS_PER_INSTANT, StallError, run_virtual
 from v2g_mqtt.emulation import cautions
-from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, name_examples, schedule_crashes
-from v2g_mqtt.emulation.guards.guard import Guard
+from v2g_mqtt.emulation.faults import BrokerHost, DuplicatingLink, schedule_crashes
+from v2g_mqtt.emulation.guards.cast import check_cast
+from v2g_mqtt.emulation.guards.guard import Guard, Script
 from v2g_mqtt.emulation.stalls import describe_waits
 from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
-from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.delays import read_measurement
 from v2g_mqtt.network.faults import NetworkFault
 from v2g_mqtt.network.hosts import Host
@@ -92,7 +92,7 @@ class Emulator:
         self.actors: list[Actor] = []
         self.warnings: list[str] = []
         # By actor, what it does in place of its own `run`.
-        self.scripts: dict[str, Callable[[Actor], Coroutine[Any, Any, None]]] = {}
+        self.scripts: dict[str, Script] = {}
         self._guard = Guard(clock)
         feeder = feeder_of(scenario)
         self._feeder = feeder and FeederWatch(feeder, scheme.duration_s, tables)
@@ -122,7 +122,6 @@ class Emulator:
         self._spread = scheme.streams.python("connect")
         self._market: anyio.CancelScope | None = None
         self._stopped = self._records_closed = False
-        self._running: dict[str, Coroutine[Any, Any, None]] = {}
 
     def run(self, progress: Progress | None = None, tap: Tap | None = None) -> Outcome:
         with collector_held_back(), first_error():
@@ -134,12 +133,7 @@ class Emulator:
 
     def cast(self) -> list[Actor]:
         actors = list(self.scheme.cast(self.stage))
-        if strays := [actor for actor in actors if not isinstance(actor, Actor)]:
-            raise RunError(f"cast must give instances of Actor, not {strays[0]!r:.80}")
-        if len(names := {actor.name for actor in actors}) < len(actors):
-            raise RunError("the scheme gave two actors the same name")
-        for name in self.scripts.keys() - names:
-            raise InputError(f"there is no actor {name!r}; names are like {name_examples(actors)}")
+        check_cast(actors, self.scripts)
         if self._feeder:
             self._feeder.watch(self.stage.books.stations)
         return actors
@@ -237,39 +231,21 @@ class Emulator:
             # asyncio's group, since each of anyio's tasks takes 2 kB more.
             async with asyncio.TaskGroup() as market:
                 for actor in self.actors:
-                    if type(actor).run is not Actor.run or actor.name in self.scripts:
-                        market.create_task(self._live(actor), name=actor.name)
+                    script = self.scripts.get(actor.name)
+                    if script or type(actor).run is not Actor.run:
+                        market.create_task(self._guard.live(actor, script), name=actor.name)
                 gc.freeze()  # Again, now that the connections and tasks stand.
-
-    async def _live(self, actor: Actor) -> None:
-        if actor.clock.paused:
-            await actor.sleep_until(0.0)  # Until it restarts.
-        if self._guard.failure:  # Each of a fleet would take its time over the same mistake.
-            return
-        ACTING.set(actor.clock)
-        script = self.scripts.get(actor.name)
-        try:
-            self._running[actor.name] = coroutine = script(actor) if script else actor.run()
-            await coroutine
-        except (Exception, SystemExit) as error:
-            raise actor.clock.blame(error)  # noqa: B904
-        except asyncio.CancelledError as error:
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise
-            raise actor.clock.blame(error)  # noqa: B904  (It awaited a task that was cancelled.)
-        del self._running[actor.name]
 
     async def _watch(self) -> None:
         back_s = max((fault.end_s for fault in self._faults(Crash)), default=0.0)
         await sleep_until(self.clock, back_s + self.scheme.limit_s)
-        if self._running and not self._stopped:
+        if self._guard.running and not self._stopped:
             self._guard.check()  # They may wait for a task that has failed.
             raise self._stalled("its time limit has passed")
 
     def _stalled(self, cause: str) -> StallError:
-        return StallError(
-            f"the run stalled at {self.clock.now_s:.3f} s: {cause}; {describe_waits(self._running)}"
-        )
+        waits = describe_waits(self._guard.running)
+        return StallError(f"the run stalled at {self.clock.now_s:.3f} s: {cause}; {waits}")
 
     async def _wind_down(self) -> None:
         clock = self.clock
@@ -310,6 +286,7 @@ class Emulator:
         warnings += cautions.of_queues(self.broker.queues, self._client_queues, self.clock.now_s)
         clients = [actor.name for actor in self.actors] + [guest.name for guest in self._guests]
         warnings += cautions.of_traffic(traffic, clients)
+        warnings += self._guard.warnings()
         warnings += cautions.of_the_end(self.actors, self.scenario.faults, self.clock.now_s)
         network = NetworkSummary(
             clients=len(clients),

@@ -12,7 +12,8 @@ from v2g_mqtt.errors import InputError
 from v2g_mqtt.inputs.cells.numbers import DecimalMark
 from v2g_mqtt.inputs.delays.measurement import Account
 from v2g_mqtt.inputs.delays.times import read_times_s
-from v2g_mqtt.inputs.records.source import listed, named_column
+from v2g_mqtt.inputs.needs import listed
+from v2g_mqtt.inputs.records.source import named_column
 from v2g_mqtt.inputs.settings import Name
 from v2g_mqtt.inputs.table import Table, read_table, words
 from v2g_mqtt.settings import InputFile, NonNegative, Settings

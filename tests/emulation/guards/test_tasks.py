@@ -124,6 +124,10 @@ async def awaits_a_cancelled_task(_):
     await task
 
 
+async def forgets_an_executors_job(_):
+    asyncio.get_running_loop().run_in_executor(None, break_now)
+
+
 async def exits(_):
     sys.exit()
 
@@ -156,6 +160,7 @@ async def sets_an_async_handler(actor):
     ("script", "cause"),
     [
         (in_a_group, "ValueError: broken"),
+        (forgets_an_executors_job, "ValueError: broken"),
         (awaits_a_cancelled_task, "CancelledError"),
         (exits, "SystemExit"),
         (forgets_await, "Actor.sleep_until was never awaited; put await before the call"),
@@ -179,6 +184,34 @@ def test_a_slip_is_named_with_its_line(tmp_path, script, cause):
                 play(tmp_path, actors)
         finally:
             released.set()
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_task_that_the_end_cuts_off_is_pointed_out(tmp_path, cancelled):
+    async def script(actor):
+        actor.task = asyncio.create_task(break_later())
+        if cancelled:
+            actor.close = actor.task.cancel
+
+    warnings = [text[:66] for text in play_script(tmp_path, script).warnings]
+    assert warnings == (
+        [] if cancelled else ["The run ended while a task of ev-1 was still waiting (test_tasks.p"]
+    )
+
+
+def test_an_actor_that_is_declared_wrongly_is_named(tmp_path):
+    class Unborn(kit.Actor):
+        def __init__(self):
+            pass
+
+    class Plain(kit.Actor):
+        def run(self):
+            pass
+
+    with pytest.raises(RunError, match=r"Unborn.__init__ must call super\(\).__init__"):
+        play(tmp_path, lambda stage: [Unborn()])
+    with pytest.raises(RunError, match=r"Plain\.run must be an async def"):
+        play(tmp_path, lambda stage: [Plain(stage, "ev-1", kit.Fixed(kit.Position(0, 0)))])
 
 
 def test_a_hook_that_is_an_async_def_is_named(tmp_path):

@@ -1,17 +1,24 @@
-"""Fails a run for what goes wrong beside an actor's `run` and handlers."""
+"""Fails a run for what goes wrong in an actor's `run`, or in a task or callback of its own."""
 
 import asyncio
 import gc
+from collections.abc import Callable, Coroutine, Iterator
 from functools import partial
+from inspect import isawaitable
 from typing import Any
 
 import anyio
 from anyio.abc import TaskStatus
 
+from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.local import ACTING, LocalClock
 from v2g_mqtt.emulation.guards.strays import strays_refused
 from v2g_mqtt.emulation.guards.watchdog import Watchdog
+from v2g_mqtt.errors import RunError
+from v2g_mqtt.plug_ins import is_users, users_line
+
+Script = Callable[[Actor], Coroutine[Any, Any, None]]
 
 _BLAME = "v2g_blame"  # The attribute by which a task's exception carries its actor and its time.
 
@@ -24,8 +31,10 @@ class Guard:
 
     def __init__(self, clock: Clock) -> None:
         self.failure: Exception | None = None
+        self.running: dict[str, Coroutine[Any, Any, None]] = {}  # By actor.
         self._clock = clock
         self._some_task_failed = False
+        self._waiting: dict[Any, LocalClock] = {}  # The actors' tasks.
 
     async def serve(self, *, task_status: TaskStatus[None]) -> None:
         self._loop = loop = asyncio.get_running_loop()
@@ -40,6 +49,26 @@ class Guard:
             loop.set_task_factory(None)
             loop.set_exception_handler(partial(self._on_unhandled, over=True))
         self.check()
+
+    async def live(self, actor: Actor, script: Script | None) -> None:
+        """Play the actor's `run`, or `script` in its place."""
+        if actor.clock.paused:
+            await actor.sleep_until(0.0)  # Until it restarts.
+        if self.failure:  # Each of a fleet would take its time over the same mistake.
+            return
+        ACTING.set(actor.clock)
+        try:
+            self.running[actor.name] = coroutine = script(actor) if script else actor.run()
+            if not isawaitable(coroutine):
+                raise RunError(f"{type(actor).__name__}.run must be an async def, and not yield")
+            await coroutine
+        except (Exception, SystemExit) as error:
+            raise actor.clock.blame(error)  # noqa: B904
+        except asyncio.CancelledError as error:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            raise actor.clock.blame(error)  # noqa: B904  (It awaited a task that was cancelled.)
+        del self.running[actor.name]
 
     def fail(self, failure: Exception) -> None:
         """From any thread. The first failure stands."""
@@ -58,15 +87,29 @@ class Guard:
         if self.failure:
             raise self.failure
 
+    def warnings(self) -> Iterator[str]:
+        """At the end of the run."""
+        for task, owner in self._waiting.items():
+            frame = getattr(task.get_coro(), "cr_frame", None)
+            if frame and is_users(frame.f_globals) and not task.cancelling():
+                yield (
+                    f"The run ended while a task of {owner.owner} was still waiting"
+                    f" ({users_line([(frame, frame.f_lineno)])}). Await it in run, or cancel it"
+                    " in close."
+                )
+                return
+
     def _new_task(
         self, loop: asyncio.AbstractEventLoop, coroutine: Any, /, **options: Any
     ) -> asyncio.Task[Any]:
         task = asyncio.Task(coroutine, loop=loop, **options)
         if owner := ACTING.get():
-            task.add_done_callback(partial(self._on_done, owner))
+            self._waiting[task] = owner
+            task.add_done_callback(self._on_done)
         return task
 
-    def _on_done(self, owner: LocalClock, task: Any) -> None:
+    def _on_done(self, task: Any) -> None:
+        owner = self._waiting.pop(task)
         if error := task._exception:  # `exception()` would mark it as handled.
             self._some_task_failed = True
             vars(error).setdefault(_BLAME, owner.blame(error))
