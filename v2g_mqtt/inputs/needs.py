@@ -25,12 +25,13 @@ class NeedsError(InputError):
 
     @property
     def flags(self) -> str:
-        return " ".join(dict.fromkeys(need.flag for need in self.needs))
+        return " ".join(need.flag for need in self.needs)
 
 
 def needs_error(path: Path, *needs: Need) -> NeedsError:
+    needs = tuple({need.flag: need for need in needs}.values())
     causes, line = [], needs[0].line
-    for need in {need.flag: need for need in needs}.values():
+    for need in needs:
         causes.append(f"line {need.line}: " * (need.line not in (None, line)) + need.cause)
         line = need.line
     place = f"{path}, line {needs[0].line}" if needs[0].line else path

@@ -143,7 +143,12 @@ def _split_header(path: Path, rows: list[Row]) -> tuple[Row, list[Row]]:
     best = None
     for index, (_, cells) in enumerate(top):
         if _is_note(cells) or (any(map(is_value, cells)) and not _are_positions(cells)):
-            if best is not None and 1 < _filled(top[best].cells) >= _widest(top[index:]) / 2:
+            is_data = not cells[0].startswith("# ")
+            if (
+                best is not None
+                and is_data
+                and 1 < _filled(top[best].cells) >= _widest(top[index:]) / 2
+            ):
                 break
         elif best is None or (_outranks(cells, top[best].cells) and not _are_units(cells)):
             best = index

@@ -130,9 +130,12 @@ def test_a_meters_intervals_are_no_sessions(tmp_path):
     assert "--kind load" in complaint(write(tmp_path, f"Start,End,Energy (kWh)\n{rows}"))
 
 
-def test_a_recorded_power_is_kept_beside_the_five_values_of_a_session(tmp_path):
-    header = "Arrival,Departure,kWh,Power (kW),Pmax (W),Mean power (kW)"
-    path = export(tmp_path, header, "{a},{b},{kwh},1,{wh},2")
+@pytest.mark.parametrize(
+    ("name", "cell"), [("Pmax (W)", "{wh}"), ("MaxPower", "{wh}"), ("max. Leistung", "{kwh}")]
+)
+def test_a_recorded_power_is_kept_beside_the_five_values_of_a_session(tmp_path, name, cell):
+    header = f"Arrival,Departure,kWh,Power (kW),Mean power (kW),{name}"
+    path = export(tmp_path, header, "{a},{b},{kwh},1,2," + cell)
     (session,) = pickle.loads(pickle.dumps(inputs("sessions", path).read_sessions().sessions))
     assert (session, session.power_kw) == ((65_700, 45_000, 21.25, "", ""), 21.25)
 

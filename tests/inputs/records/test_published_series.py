@@ -41,7 +41,7 @@ def assert_counts(kind, path, day=SUMMER, place=BERLIN, per_unit=1, **options):
     ("header", "row"),
     [
         ("Date,Hour,kW", "{a:%F},{count},{n}"),
-        ("Date,Hour,kW", "{a:%F},{n},{n}"),
+        ("Date,Hour,kW", "{a:%F},{n}.0,{n}"),
         ("Date,Hour,kW", "{a:%F},{ending},{n}"),
         ("Date,Hour,kW", "{a:%F},{ending:02}:00,{n}"),
         ("Market day,Hour Ending,kW", "{a:%F},{ending},{n}"),
@@ -57,6 +57,12 @@ def assert_counts(kind, path, day=SUMMER, place=BERLIN, per_unit=1, **options):
 )
 def test_hours_are_placed_however_they_are_labelled(tmp_path, header, row, day):
     assert_counts("load", table(tmp_path, header, row, day), day, zone=BERLIN)
+
+
+def test_times_that_may_be_ends_are_pointed_out_and_a_setting_says_so(tmp_path):
+    path = table(tmp_path, "Datetime,load (kW)", "{b:%F %T},{n}")
+    assert "inputs.load_columns.end" in facts(path)["notes"][0]
+    assert_counts("load", path, columns={"end": "Datetime"})
 
 
 def test_half_hours_may_be_numbered_through_a_long_day(tmp_path):
@@ -137,7 +143,7 @@ def test_pvgis_is_in_utc_and_a_run_is_told_so(tmp_path):
     assert_counts("solar", path, zone=BERLIN)
     assert "midnight UTC" in inputs("solar", path).series_warnings(3600)[0]
     irradiance = write(tmp_path, path.read_text().replace("time,P,", "time,Gb(i),"))
-    assert "holds solar" in complaint(irradiance, "--kind", "solar")
+    assert "holds the values" in complaint(irradiance, "--kind", "solar")
 
 
 def test_pvwatts_takes_the_chosen_year_and_keeps_no_summer_time(tmp_path):
@@ -164,6 +170,8 @@ def test_the_area_column_and_date_order_are_asked_for_at_once(tmp_path):
 def test_a_repeated_hour_is_never_answered_with_a_filter(tmp_path):
     path = table(tmp_path, "time,season,load (kW)", "{a:%F %T},s{a:%z},{n}", AUTUMN)
     assert complaint(path).endswith("add --set inputs.load_zone=<a zone such as Europe/Oslo>")
+    quarters = "".join(f"{SUMMER},{n // 4},{n % 4},{n}\n" for n in range(96))
+    assert "where" not in complaint(write(tmp_path, f"date,hour,quarter,load (kW)\n{quarters}"))
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def _records_within(parent: _Object, place: _Place, labels: dict[str, str]) -> _
             own = item if isinstance(item, _Object) else _Object(line, {_name(place): item})
             yield place, _Record(own.line, {"": time, **own.fields}, labels)
     elif inner := {name: item for name, item in fields.items() if not _is_plain(item)}:
-        texts = {k: tidy(v) for k, v in fields.items() if type(v) is str and not is_value(v)}
+        texts = {k: tidy(v[:200]) for k, v in fields.items() if type(v) is str and not is_value(v)}
         labels = dict(islice((labels | texts).items(), _MAX_LABELS))
         columns = {name: item for name, item in inner.items() if _is_column(item)}
         if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:

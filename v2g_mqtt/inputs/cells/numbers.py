@@ -37,6 +37,12 @@ def parse_number(cell: str, mark: DecimalMark = ".") -> float | None:
     return number if isfinite(number) else None
 
 
+def parse_count(cell: str) -> int | None:
+    """A whole number below 10,000, which pandas may have written as `7.0`."""
+    number = parse_number(cell) if len(cell) < 25 else None
+    return int(number) if number is not None and 0 <= number < 1e4 and number % 1 == 0 else None
+
+
 def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The decimal mark of the cells that fit only one, if they agree."""
     fits = (_fitting_marks(_plain(cell)) for cell in cells if "." in cell or "," in cell)

@@ -22,6 +22,7 @@ _COLUMNS = {
         *("fbus", "tbus", "r", "x", "b", "rateA", "rateB", "rateC", "ratio", "angle", "status"),
     ),
 }
+_SCALARS = ("baseMVA", "Vbase", "Sbase", "pf")
 _SIGNATURE = re.compile(r"^[ \t]*(function +mpc *=|(\w+\.)?baseMVA *=)", re.MULTILINE)
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*$(?s:.*?)(^[ \t]*%\}[ \t]*$|\Z)", re.MULTILINE)
 _TOKEN = re.compile(
@@ -31,7 +32,7 @@ _TOKEN = re.compile(
 _ASSIGNMENT = re.compile(r"(?:\w+\.)*+(\w+) ?= ?(.*)")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ENTRY = re.compile(rf"{_NUMBER}|[-+]?(?i:inf|nan)", re.ASCII)
-_LITERAL = re.compile(r"''|[\[{][^=]*[]}]")
+_LITERAL = re.compile(r"''|[-+\d.eE]+|[\[{][^=]*[]}]")
 _IDLE = re.compile(r"function.*|end(function)?|define_constants|\[[\w,]+\]=idx_\w+")
 _THOUSAND, _MILLION = r"(1e\+?0?3|1000|10\^3)", r"(1e\+?0?6|1000000|10\^6)"
 # The code with which MATPOWER's own distribution cases end, without its spaces and commas.
@@ -114,12 +115,12 @@ def _take(path: Path, case: Case, pieces: list[tuple[int, str]]) -> None:
         case.matrices[name] = list(_entries(path, name, pieces))
     elif name == "dcline" and value.strip("[] "):
         raise LineError("DC lines are not modelled; remove mpc.dcline")
-    elif len(value) < 100 and re.fullmatch(_NUMBER, value, re.ASCII) and name not in _COLUMNS:
+    elif name in _SCALARS and len(value) < 100 and re.fullmatch(_NUMBER, value, re.ASCII):
+        if abs(float(value)) > checks.MAX_NUMBER:
+            raise LineError(f"{name} is beyond the limit of {checks.MAX_NUMBER:g}")
         case.numbers[name] = float(value)
     # Costs, names and the like take no part in a power flow.
-    elif name in (*_COLUMNS, *case.numbers) or not (
-        _LITERAL.fullmatch(value) or _IDLE.fullmatch(code)
-    ):
+    elif name in (*_COLUMNS, *_SCALARS) or not (_LITERAL.fullmatch(value) or _IDLE.fullmatch(code)):
         raise LineError(
             f"{statement[:60]!r} is code, which is not executed; write the case out as numbers"
             " with MATPOWER's savecase"

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.inputs.cells.grid import is_value
 from v2g_mqtt.inputs.cells.stamps import Stamp
 from v2g_mqtt.inputs.records.reading import Reading
 from v2g_mqtt.inputs.records.row_times import RowTimes
@@ -52,7 +53,8 @@ def _label(reading: Reading, clashes: dict[Stamp, list[int]]) -> int | None:
     for at in reading.free_columns():
         words = [{cells[at] for cells in group} for group in groups]
         every = set().union(*words)
-        is_label = not reading.has_numbers(at) or all(any(map(str.isalpha, w)) for w in every)
+        # Numbers or times may count the parts of an hour, and a filter would drop all but one.
+        is_label = not any(map(is_value, every))
         if is_label and len(every) <= 2 * max(map(len, groups)) and len(words[0]) > 1:
             splits[at] = sum(map(len, words))
     return max(splits, key=splits.__getitem__, default=None)

@@ -10,7 +10,7 @@ from v2g_mqtt.inputs.table import words
 Terms = frozenset[str]
 Side = Literal["start", "end"]
 
-# Each term, and the words for it in English, German and French.
+# Each term, and the words for it in English, German and French, and a few in other languages.
 _GLOSSARY = {
     "start": "start starts started starting begin beginning from beginn anfang anfangs von debut"
     " demarrage",
@@ -26,7 +26,7 @@ _GLOSSARY = {
     "year": "year jahr annee",
     "month": "month monat mois",
     "day": "day days weekday tag jour",
-    "hour": "hour hours hr hrs stunde stunden heure heures",
+    "hour": "hour hours hr hrs stunde stunden heure heures hora ora",
     "minute": "minute minutes min mins minuten",
     "period": "period interval periode intervall",
     "clock": "utc gmt local lokal locale",

@@ -30,7 +30,7 @@ _SMARD = "(originalauflösungen|berechneteauflösungen|(original|calculated)reso
 PUBLISHERS = (
     Publisher(
         "AEMO",
-        ("settlementdate", "rrp|totaldemand"),
+        ("settlementdate", "rrp|totaldemand|regionid|scheduleddemandmw"),
         {"settlementdate": "end (UTC+10)", "rrp": "price (AUD/MWh)", "totaldemand": "load (MW)"},
     ),
     Publisher(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from math import inf
 
 from v2g_mqtt.inputs.cells.grid import Row, Skipped, is_value
@@ -60,6 +61,12 @@ class Reading:
         rows = self.table.rows
         ends = rows[:_SAMPLE_ROWS] + rows[max(_SAMPLE_ROWS, len(rows) - _SAMPLE_ROWS) :]
         return [row.cells[column] for row in ends if not is_missing(row.cells[column])]
+
+    @cached_property
+    def stated_units(self) -> list[str]:
+        """Those in a column of units. A few are enough to show that they differ."""
+        column = self.table.find("unit", "units", "einheit")
+        return [] if column is None else sorted(set(self.table.cells(column)) - {""})[:20]
 
     def has_numbers(self, column: int) -> bool:
         cells = (row.cells[column] for row in self.table.rows)

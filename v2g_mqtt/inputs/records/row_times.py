@@ -6,15 +6,15 @@ from datetime import timedelta, timezone, tzinfo
 from itertools import pairwise
 from math import copysign
 
-from v2g_mqtt.inputs.cells.numbers import is_missing
+from v2g_mqtt.inputs.cells.numbers import is_missing, parse_count
 from v2g_mqtt.inputs.cells.stamps import DAY_S, Stamp, parse_stamp
 from v2g_mqtt.inputs.cells.zones import common_zone, find_zone, zone_in_name
 from v2g_mqtt.inputs.records.names import Side, side
 from v2g_mqtt.inputs.records.reading import Reading
-from v2g_mqtt.inputs.records.time_columns import PERIOD_S, RANGE, When, locate_times
+from v2g_mqtt.inputs.records.time_columns import MAX_HOUR, PERIOD_S, RANGE, When, locate_times
 
 _MAX_OFFSET_S = 14 * 3600
-_NUMBER = re.compile("[0-9]{1,3}")
+_STANDARD_TIME = re.compile(r"(\(|local )standard time", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def _read(reading: Reading, role: Side, when: When) -> RowTimes:
     if when.utc is not None:
         stamps = list(map(_with_offset, stamps, map(parse_stamp, reading.table.cells(when.utc))))
     name = " ".join(reading.names[column] for column in when.date + when.clock)
-    is_standard = "standard time" in name.lower()
+    is_standard = _STANDARD_TIME.search(name) is not None
     zones = _row_zones(reading, role)
     return RowTimes(role, cells, stamps, zones, zone_in_name(name), is_standard, period_s)
 
@@ -77,30 +77,28 @@ def _cells(reading: Reading, role: Side, column: int) -> list[str]:
 def _dates(reading: Reading, role: Side, columns: list[int]) -> list[str]:
     if len(columns) < 2:
         return _cells(reading, role, columns[0]) if columns else []
-    months, days, *years = map(reading.table.cells, columns)
+    months, days, *years = (list(map(parse_count, reading.table.cells(at))) for at in columns)
     if not years:
-        is_leap = ("2", "29") in zip((month.lstrip("0") for month in months), days, strict=True)
+        is_leap = (2, 29) in zip(months, days, strict=True)
         year = reading.source.day.year if reading.source.day else 2000 if is_leap else 2001
         reading.notes.append(f"the file has no year, so its days are placed in {year}")
-        years = [[str(year)] * len(days)]
-    return ["-".join(parts) for parts in zip(years[0], months, days, strict=True)]
+        years = [[year] * len(days)]
+    return [f"{y or 0:04}-{m}-{d}" for y, m, d in zip(years[0], months, days, strict=True)]
 
 
 def _numbered(
     reading: Reading, when: When, cells: list[str]
 ) -> tuple[int | None, list[Stamp | None]]:
     """Each number as so many periods after midnight. With minutes, the hours are the clock's."""
-    numbers = [int(cell) if _NUMBER.fullmatch(cell) else None for cell in cells]
-    count = max(filter(None, numbers), default=0) + (0 in numbers)
-    period_s = 3600 if count <= 26 else PERIOD_S.get(count)
-    if period_s is None:
-        cause = f"periods are numbered up to {count}, which is no number of periods in a day"
-        raise reading.table.error(reading.table.header_line, cause)
-    stamps = [None if number is None else Stamp(None, number * period_s) for number in numbers]
-    if len(when.clock) == 1:
-        return period_s, stamps
-    minutes = reading.table.cells(when.clock[1])
-    return None, [parse_stamp(f"{h}:{m:0>2}") for h, m in zip(cells, minutes, strict=True)]
+    numbers, period_s = list(map(parse_count, cells)), 3600
+    if len(when.clock) == 2:
+        minutes = map(parse_count, reading.table.cells(when.clock[1]))
+        return None, [parse_stamp(f"{h}:{m!s:0>2}") for h, m in zip(numbers, minutes, strict=True)]
+    if "period" in reading.terms[when.clock[0]]:
+        count = max(filter(None, numbers), default=0) + (0 in numbers)
+        period_s = PERIOD_S.get(count, period_s)
+    times_s = (None if number is None else number * period_s for number in numbers)
+    return period_s, [None if s is None or s > MAX_HOUR * 3600 else Stamp(None, s) for s in times_s]
 
 
 def _labelled(reading: Reading, times: RowTimes, may_be_ends: bool = False) -> RowTimes:
@@ -119,7 +117,19 @@ def _labelled(reading: Reading, times: RowTimes, may_be_ends: bool = False) -> R
     if may_be_ends and from_one and times.role == "start":
         reading.notes.append("a day's times run up to its end, so each is the end of its interval")
         return replace(times, role="end", stamps=stamps)
-    return replace(times, stamps=stamps) if times.role == "end" else times
+    if times.role == "end":
+        return replace(times, stamps=stamps)
+    if may_be_ends and "start" not in reading.source.columns and _runs_to_midnight(times.stamps):
+        reading.caveats.append(
+            "the times run from one step after midnight up to midnight, and are read as starts;"
+            f" if they are ends, name their column with {reading.source.key('columns.end')}"
+        )
+    return times
+
+
+def _runs_to_midnight(stamps: list[Stamp | None]) -> bool:
+    times_s = [stamp.time_s or 0 for stamp in stamps if stamp and stamp.day and not stamp.zone]
+    return len(times_s) > 2 and times_s[-1] == 0 and times_s[1] == 2 * times_s[0] > 0
 
 
 def _with_closing_midnights(stamps: list[Stamp | None]) -> list[Stamp | None]:

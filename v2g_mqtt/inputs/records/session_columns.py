@@ -1,7 +1,7 @@
 """What a charging record says beside its times: its duration, energy, power and place."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from statistics import median
 
 from v2g_mqtt.inputs.cells.numbers import is_missing
@@ -15,6 +15,7 @@ MAX_ENERGY_KWH = 5000.0
 MAX_POWER_KW = 5000.0
 
 _USUAL_ENERGY_KWH = (0.2, 200.0)
+_LEAST_POWER_W = 1000  # No car charges at less, and no charger has as many kW.
 _ENERGY_UNITS = ("Wh", "kWh", "MWh")
 # The terms that a name may have.
 _ENERGY = {"energy", "total", "session", "charge", "value"}
@@ -103,21 +104,28 @@ def read_energies_kwh(reading: Reading) -> Callable[[int], float]:
 def read_powers_kw(reading: Reading) -> list[float | None]:
     """The most that each vehicle drew or could draw, where the records tell."""
     table, column = reading.table, reading.mapped("power")
-    if column is None:
-        named = (at for at in reading.free_columns() if set() < reading.terms[at] <= _POWER)
-        found = [at for at in named if power_unit(reading.names[at]) in KILO]
-        found = [at for at in found if "peak" in reading.terms[at]] or found
-        if len(found) != 1:
-            names, key = [table.header[at] for at in found], reading.source.key("columns.power")
-            note = f"the power could be any of {listed(names)}, so none is used; choose with {key}"
-            reading.caveats += [note] * bool(found)
-            return [None] * len(table.rows)
-        column = reading.use("power", found[0])
-    name, numbers = reading.quantities(column)
+    if column is None and len(found := _power_columns(reading)) != 1:
+        names, key = [table.header[at] for at in found], reading.source.key("columns.power")
+        note = f"the power could be any of {listed(names)}, so none is used; choose with {key}"
+        reading.caveats += [note] * bool(found)
+        return [None] * len(table.rows)
+    name, numbers = reading.quantities(reading.use("power", found[0]) if column is None else column)
     if (unit := power_unit(name)) not in KILO:
-        raise table.error(table.header_line, f"{name!r} has no unit; add (W) or (kW) to its name")
+        unit = "kW" if median([n for n in numbers if n] or [0]) < _LEAST_POWER_W else "W"
+        reading.notes.append(f"{name[:60]!r} names no unit, and its values are those of {unit}")
     powers_kw = ((number or 0) * KILO[unit] for number in numbers)
     return [power_kw if 0 < power_kw <= MAX_POWER_KW else None for power_kw in powers_kw]
+
+
+def _power_columns(reading: Reading) -> list[int]:
+    """The highest power outranks a plain one, which counts only if it has a unit."""
+    named = [at for at in reading.free_columns() if set() < reading.terms[at] <= _POWER]
+    with_unit = {at for at in named if power_unit(reading.names[at]) in KILO}
+    peaks = [at for at in named if "peak" in reading.terms[at]]
+    found = [at for at in peaks if at in with_unit or "power" in reading.terms[at]] or sorted(
+        with_unit
+    )
+    return list(filter(reading.has_numbers, found))
 
 
 def read_labels(reading: Reading, role: str) -> list[str]:
@@ -137,7 +145,6 @@ def _energy_roles(reading: Reading) -> dict[str, int]:
     possible = list(filter(reading.has_numbers, possible)) or possible
     named = [at for at in possible if reading.terms[at] <= _ENERGY]
     named = [at for at in named if "energy" in reading.terms[at]] or named
-    numeric = [at for at in reading.free_columns() if reading.has_numbers(at)]
     meters = {
         "meter_start": _meter_columns(reading, "start"),
         "meter_stop": _meter_columns(reading, "end"),
@@ -145,13 +152,17 @@ def _energy_roles(reading: Reading) -> dict[str, int]:
     if meters.keys() & reading.source.columns.keys() or (not named and all(meters.values())):
         given = {role: reading.mapped(role) for role in meters}
         return {
-            role: reading.only(role, meters[role], numeric) if column is None else column
+            role: reading.only(role, meters[role], _numeric(reading)) if column is None else column
             for role, column in given.items()
         }
     if named or possible:
         return {"energy": reading.only("energy", named, possible)}
     # No name speaks for any of them, so even a lone column is not offered as the answer.
-    return {"energy": reading.only("energy", [], numeric, is_doubtful=True)}
+    return {"energy": reading.only("energy", [], _numeric(reading), is_doubtful=True)}
+
+
+def _numeric(reading: Reading) -> Iterator[int]:
+    return filter(reading.has_numbers, reading.free_columns())
 
 
 def _possible_energies(reading: Reading) -> list[int]:

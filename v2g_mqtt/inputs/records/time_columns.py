@@ -1,10 +1,11 @@
 """Which columns say when a row starts and ends, from what they hold and how they are named."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from datetime import UTC
 from typing import Literal, NamedTuple
 
+from v2g_mqtt.inputs.cells.numbers import parse_count
 from v2g_mqtt.inputs.cells.stamps import is_plainly_a_time, parse_stamp
 from v2g_mqtt.inputs.cells.zones import zone_in_name
 from v2g_mqtt.inputs.records.names import Side, Terms, side, unknown_words
@@ -13,6 +14,7 @@ from v2g_mqtt.inputs.records.reading import Reading
 Content = Literal["moments", "days", "times", "numbers"]
 
 RANGE = re.compile(r"\s(?:[-–]|to)\s|(?<=^\d\d:\d\d)[-–]")
+MAX_HOUR = 25
 # The length of a numbered period, by the highest number. A clock change takes or adds an hour.
 PERIOD_S = {
     hours * per_hour: 3600 // per_hour for hours in (23, 24, 25) for per_hour in (1, 2, 4, 12)
@@ -177,7 +179,7 @@ class _Finder:
         reading, found = self._reading, []
         for part in ("month", "day", "year"):
             named = (at for at in reading.free_columns() if reading.terms[at] - {role} == {part})
-            found += [at for at in named if _are_mostly(reading.sample(at), r"\d{1,4}")][:1]
+            found += [at for at in named if any(map(parse_count, reading.sample(at)))][:1]
             if len(found) < 1 + (part != "month"):
                 return []
         reading.use(role, *found)
@@ -188,10 +190,11 @@ def _examined(reading: Reading, at: int) -> _Column | None:
     """None if the column holds no times."""
     terms = reading.terms[at]
     cells = [RANGE.split(cell)[0] for cell in reading.sample(at)]
-    if _are_mostly(cells, r"\d{1,3}"):
-        highest = max(int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,3}", cell))
-        are_hours = highest <= 25 and (terms & {"hour", "time"} or at in reading.taken)
-        are_periods = "period" in terms and (highest in PERIOD_S or highest + 1 in PERIOD_S)
+    counts = [count for count in map(parse_count, cells) if count is not None]
+    if _are_most(counts, cells):
+        are_hours = terms & {"hour", "time"} or at in reading.taken
+        are_hours = are_hours and _are_most([n for n in counts if n <= MAX_HOUR], cells)
+        are_periods = "period" in terms and max(counts) + (0 in counts) in PERIOD_S
         return _Column(at, terms, "numbers", False) if are_hours or are_periods else None
     stamps = list(filter(None, map(parse_stamp, cells)))
     if len(stamps) * 2 <= len(cells):
@@ -208,8 +211,9 @@ def _unexamined(at: int) -> _Column:
     return _Column(at, frozenset(), "moments", False)
 
 
-def _are_mostly(cells: list[str], pattern: str) -> bool:
-    return sum(bool(re.fullmatch(pattern, cell, re.ASCII)) for cell in cells) > 0.9 * len(cells)
+def _are_most(some: Sized, cells: list[str]) -> bool:
+    """A row of totals may be among the rest."""
+    return len(some) > 0.9 * len(cells)
 
 
 def _is_index(column: _Column) -> bool:

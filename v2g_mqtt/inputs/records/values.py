@@ -16,7 +16,7 @@ from v2g_mqtt.inputs.records.units import (
 )
 
 _NAMES: dict[Kind, re.Pattern[str]] = {
-    "prices": re.compile(r"price|preis|pri[sx]|prijs|precio|prezzo|tarif|\blb?mp\b"),
+    "prices": re.compile(r"price|preis|prix|pris(?!es?\b)|prijs|precio|prezzo|tarif|\blb?mp\b"),
     "solar": re.compile(r"solar|solaire|\bpv|photovoltai"),
     "load": re.compile(r"\bload|demand|consumption|consommation|verbrauch|netzlast|lastgang"),
 }
@@ -53,8 +53,7 @@ def unit_of(reading: Reading, kind: Kind, name: str) -> str | None:
     unit_in = price_unit if kind == "prices" else power_unit
     if unit := unit_in(name):
         return unit
-    units = reading.table.find("unit", "units", "einheit")
-    stated = set() if units is None else set(map(unit_in, set(reading.table.cells(units)) - {""}))
+    stated = set(map(unit_in, reading.stated_units))
     return stated.pop() if len(stated) == 1 else None
 
 
@@ -81,7 +80,7 @@ def _candidates(reading: Reading) -> list[int]:
     if not found:
         raise reading.table.error(
             reading.table.header_line,
-            f"none of the columns {listed(reading.table.header)} holds {kind}; if one is meant to,"
+            f"none of the columns {listed(reading.table.header)} holds the values; if one does,"
             f" name it with {reading.source.key('columns.value')}",
         )
     return sorted(found, key=lambda at: unit_of(reading, kind, names[at]) is None)
