@@ -13,7 +13,6 @@ from v2g_mqtt.inputs.cells.numbers import DecimalMark
 from v2g_mqtt.inputs.delays.measurement import Account
 from v2g_mqtt.inputs.delays.times import read_times_s
 from v2g_mqtt.inputs.needs import listed
-from v2g_mqtt.inputs.records.source import named_column
 from v2g_mqtt.inputs.settings import Name
 from v2g_mqtt.inputs.table import Table, read_table, words
 from v2g_mqtt.settings import InputFile, NonNegative, Settings
@@ -63,7 +62,7 @@ class SignalInputs(Settings):
 
     def _column(self, table: Table) -> int:
         if self.signal_column is not None:
-            return named_column(table, self.signal_column, "inputs.signal_column")
+            return table.named(self.signal_column, "inputs.signal_column")
         named = [at for at, name in enumerate(table.header) if _NAME.search(words(name))]
         if len(named) == 1 or len(table.header) == 1:
             return named[0] if named else 0

@@ -117,6 +117,7 @@ def test_the_order_of_dates_and_the_unit_are_asked_for_together(tmp_path):
         ("Når,Start hour,End hour,kWh", "{a},{a.hour},{b.hour},1", "columns.start=N"),
         ("Start,Slutt,End hour,kWh", "{a},{b},{b.hour},1", "columns.end=Slutt"),
         ("Start,End,Mengde,Price", "{a},{b},1,2", "columns.energy=<a column>"),
+        ("Start,End,Battery (kWh)", "{a},{b},60", "columns.energy=<a column>"),
         ("Start,End,Start (Wh),End (kWh)", "{a},{b},1,2", "have different units"),
     ],
 )
@@ -198,6 +199,12 @@ def test_dates_that_a_spreadsheet_left_as_text_are_repaired_with_the_others(tmp_
     )
     found = facts(path, *pasted(complaint(path)))
     assert (found["last"][:10], found["mean_stay_h"]) == ("2022-05-18", 25)
+
+
+def test_stays_give_away_a_long_file_in_no_order():
+    random = Random(1)
+    days = [date(2022, 1, 1) + timedelta(random.randrange(365)) for _ in range(3000)]
+    assert sign_of_swap([Dated(0, swapped(d), swapped(d + timedelta(d.day == 5))) for d in days])
 
 
 def test_clean_records_are_not_accused():

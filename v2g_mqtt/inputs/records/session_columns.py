@@ -22,6 +22,7 @@ _ENERGY = {"energy", "total", "session", "charge", "value"}
 _METER = _ENERGY | {"meter", "start", "end"}
 _POWER = {"power", "peak", "charge", "session"}
 _DURATION = {"duration", "time", "connection", "arrival", "parking", "total", "session"}
+_NOT_DELIVERED = re.compile("capacit|kapazit|batter|request|need", re.IGNORECASE)
 _TIME_UNITS = {"span", "day", "hour", "minute"}
 _SPELLED_DURATIONS = (
     re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?"),
@@ -155,6 +156,7 @@ def _energy_roles(reading: Reading) -> dict[str, int]:
             role: reading.only(role, meters[role], _numeric(reading)) if column is None else column
             for role, column in given.items()
         }
+    possible = [at for at in possible if not _NOT_DELIVERED.search(reading.names[at])]
     if named or possible:
         return {"energy": reading.only("energy", named, possible)}
     # No name speaks for any of them, so even a lone column is not offered as the answer.

@@ -80,7 +80,3 @@ def cached(read: Callable[[Source], T]) -> Callable[[Source], T]:
         return read_version(source, (status.st_mtime_ns, status.st_size))
 
     return read_once
-
-
-def named_column(table: Table, name: str, key: str) -> int:
-    return table.named(name, key)

@@ -1,6 +1,6 @@
 """Dates whose day and month a spreadsheet swapped, which it can do only up to the 12th."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -27,21 +27,25 @@ def unswapped(day: date) -> date:
 def sign_of_swap(rows: Sequence[Dated]) -> Sign | None:
     """The first, if swapping back would mend at least two faults, and far more than it makes.
 
-    A fault is a stay, or a step from one row to the next, that spans a month instead of days. One
-    that runs backwards in time counts twice, since no true record does.
+    A fault is a stay, or a step from one row to the next, that spans a month instead of days. A
+    stay that ends before it starts counts twice, as does a step that should be one night.
     """
     stays = {(start, end): line for line, start, end in reversed(rows)}
     firsts = [next(group) for _, group in groupby(rows, key=lambda row: row.start)]
     steps = {(a.start, b.start): b.line for a, b in reversed(list(pairwise(firsts)))}
+    # Steps are evidence only if one reading puts the rows in a clearly better order. Shuffled rows
+    # are in none, and rows for the first of each month are in order either way.
+    days = [row.start for row in firsts]
+    turns, unswapped_turns = _turns(days), _turns(map(unswapped, days))
+    if 2 * min(turns, unswapped_turns) >= max(turns, unswapped_turns):
+        steps = {}
     made = sum(_is_mended(unswapped(a), unswapped(b)) for a, b in [*stays, *steps])
     signs = [
         (Sign(line, f"it starts on {a} and ends on {b}"), 1 + (b < a))
         for (a, b), line in stays.items()
         if _is_mended(a, b) and unswapped(a) < unswapped(b)
     ]
-    # Rows for the first of each month leap by a month too, but are in order either way.
-    days = [row.start for row in firsts]
-    if 2 * _turns(days, unswapped) < _turns(days, lambda day: day):
+    if unswapped_turns < turns:
         signs += [
             (Sign(line, f"{b} follows {a}"), 1 + (abs((unswapped(b) - unswapped(a)).days) == 1))
             for (a, b), line in steps.items()
@@ -55,7 +59,7 @@ def _is_mended(one: date, other: date) -> bool:
     return is_far and abs((unswapped(other) - unswapped(one)).days) <= _NEAR_DAYS
 
 
-def _turns(days: Iterable[date], read: Callable[[date], date]) -> int:
+def _turns(days: Iterable[date]) -> int:
     """How often the rows change from running forwards in time to backwards, or the reverse."""
-    rising = (before < after for before, after in pairwise(map(read, days)))
+    rising = (before < after for before, after in pairwise(days))
     return sum(one != other for one, other in pairwise(rising))

@@ -58,6 +58,7 @@ class _Finder:
         self._evident = [column for column in self._columns if column.is_evident]
 
     def stays(self, has_durations: bool) -> tuple[When, When | None]:
+        """A dated column without a role is asked about, so that bare clocks lose no days."""
         date, clock = self._start()
         date = date or _dated(self._created()) or _dated(self._loose("start"))
         clock = clock or self._wanted(date, _clocks(self._loose("start")))
@@ -70,7 +71,7 @@ class _Finder:
         date, clock = self._end(self._unknown_words(start))
         spare = [column for column in self._evident if column.at not in self._reading.taken]
         spare += choices[:1] * (len(choices) > 1)  # It only stands in for the start.
-        if not date and not _holding(clock, "times"):
+        if not date and not _holding(clock, "times") and self._reading.given("end") is None:
             if has_durations:
                 return start, None
             if _dated(spare) or not clock:
@@ -78,6 +79,7 @@ class _Finder:
         return start, self._when("end", date, clock)
 
     def intervals(self) -> tuple[When | None, When | None]:
+        """A series has few times, so one whose name is not understood may serve."""
         (date, clock), (end_date, end_clock) = self._start(), self._end()
         if not date and not end_date:
             unsided = [column for column in self._evident if side(column.terms) is None]
@@ -92,9 +94,9 @@ class _Finder:
             clock = _clocks([c for c in self._columns if c.is_evident or _counts(c)])
         if end_date and not clock and (not date or _are_moments(end_date) > _are_moments(date)):
             return None, self._when("end", end_date, end_clock)
-        start = self._when(
-            "start", date or ([] if clock else self._asked("start", self._columns)), clock
-        )
+        if not date and not clock:
+            date = self._asked("start", self._columns)
+        start = self._when("start", date, clock)
         end_date, end_clock = self._end(self._unknown_words(start))
         has_end = end_date or _holding(end_clock, "times") or (end_clock and start.is_numbered)
         return start, self._when("end", end_date, end_clock) if has_end else None
@@ -162,9 +164,10 @@ class _Finder:
         is_numbered = bool(clock) and clock[0].content == "numbers"
         if clock:
             clocks = [reading.only(clock_role, _places(clock))]
+        if is_numbered:
             minutes = (clock[0].terms - {"hour", "time"}) | {"minute"}
             clocks += [at for at in reading.free_columns() if reading.terms[at] == minutes][:1]
-            reading.use(clock_role, *(clocks := clocks[: 1 + is_numbered]))
+            reading.use(clock_role, *clocks)
         if utc is not None:
             reading.use(f"{role}_utc", utc)
         return When(dates, clocks, is_numbered, utc)
