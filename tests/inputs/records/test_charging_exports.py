@@ -118,6 +118,7 @@ def test_the_order_of_dates_and_the_unit_are_asked_for_together(tmp_path):
         ("Start,Slutt,End hour,kWh", "{a},{b},{b.hour},1", "columns.end=Slutt"),
         ("Start,End,Mengde,Price", "{a},{b},1,2", "columns.energy=<a column>"),
         ("Start,End,Battery (kWh)", "{a},{b},60", "columns.energy=<a column>"),
+        ("Start,Duration,Consumption (kWh)", "{a},90,1", "'Duration' has no unit"),
         ("Start,End,Start (Wh),End (kWh)", "{a},{b},1,2", "have different units"),
     ],
 )
@@ -126,9 +127,9 @@ def test_what_would_lose_the_days_or_the_energy_is_refused(tmp_path, header, row
 
 
 def test_a_meters_intervals_are_no_sessions(tmp_path):
-    rows = "".join(f"2023-06-19 {hour}:00,2023-06-19 {hour}:59,2\n" for hour in range(24))
-    assert facts(write(tmp_path, f"Start,End,Consumption (kWh)\n{rows}"))["mean_kw"] == 2
-    assert "--kind load" in complaint(write(tmp_path, f"Start,End,Energy (kWh)\n{rows}"))
+    rows = "".join(f"2023-06-19 {hour}:00,2023-06-19 {hour}:59,2,1\n" for hour in range(24))
+    assert facts(write(tmp_path, f"Start,End,Consumption (kWh),Price\n{rows}"))["mean_kw"] == 2
+    assert "--kind load" in complaint(write(tmp_path, f"Start,End,Energy (kWh),Cost\n{rows}"))
 
 
 @pytest.mark.parametrize(

@@ -21,22 +21,25 @@ _Span = tuple[str, float, float]  # A row's day, and its start and end on the cl
 
 
 def kinds_of(table: Table) -> list[Kind]:
-    """Those that it may hold. None if no column names a price, a power or an energy."""
+    """Those that it may hold. Empty if no column names a price, a power or an energy."""
     reading = Reading(Source("sessions", table.path), table)
     named = {kind: columns for kind in SERIES if (columns := named_columns(reading, kind))}
-    has_unit = any(unit_of(reading, k, reading.names[at]) for k in named for at in named[k])
+    with_unit = [k for k in named if any(unit_of(reading, k, reading.names[c]) for c in named[k])]
     has_energies = has_energy(reading)
     sample = Reading(reading.source, replace(table, rows=table.rows[:_SAMPLE_ROWS]))
-    if (has_energies or (named and not has_unit)) and _are_stays(sample):
+    if (has_energies or (named and not with_unit)) and _are_stays(sample):
         return ["sessions"]
+    if has_energies and with_unit and "prices" not in with_unit:
+        named.pop("prices", None)  # Beside an energy, a price with no unit is what it cost.
     return list(named) or (["sessions", "load", "solar"] if has_energies else [])
 
 
 def _are_stays(reading: Reading) -> bool:
     """In a series, most rows start where the one before ends."""
-    spans = sorted(_spans(reading))
+    if not (spans := sorted(_spans(reading))):
+        return "duration" in reading.columns  # It cannot be read, and the error will say why.
     pauses_s = [(after[1] - before[2]) % DAY_S for before, after in pairwise(spans)]
-    if not spans or 2 * sum(pause_s <= _SLACK_S for pause_s in pauses_s) > len(pauses_s):
+    if 2 * sum(pause_s <= _SLACK_S for pause_s in pauses_s) > len(pauses_s):
         return False
     # Columns that no name vouches for may hold other times, so the starts must be uneven too.
     steps_s = Counter((after[1] - before[1]) % DAY_S for before, after in pairwise(spans))
