@@ -121,6 +121,7 @@ def emulate(broker: str, vehicles: int, port: int | None, folder: Path, parent: 
         clock.call_at(clock.now_s + 0.25, count, None)
 
     clock.call_at(0.25, settle, None)
+    session.go_ahead()
     session.run()
 
 

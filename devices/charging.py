@@ -40,6 +40,7 @@ class Charger:
         self._hardware = hardware
         self._run = 0
         self._released = True
+        self._warned = False  # Of this run's power.
         self._sessions: dict[int, Session] = {}  # By connector.
         self._plug_rounds: dict[int, int] = {}
         self._chores_ms = 0
@@ -75,7 +76,7 @@ class Charger:
     def _forget_run(self) -> None:
         for connector in self._sessions:
             self._hardware.set_power(connector, self._hardware.safe_kw)
-        self._run = self._link.run
+        self._run, self._warned = self._link.run, False
         self._sessions, self._plug_rounds, self.unacknowledged = {}, {}, {}
 
     def _on_plug(self, sender: str, plug: "list[Any]") -> None:
@@ -130,6 +131,9 @@ class Charger:
         most_kw = self._hardware.max_kw
         if not self._released:
             most_kw = min(most_kw, session.max_kw)
+        if abs(power_kw) > self._hardware.max_kw and not self._warned:
+            self._warned = True
+            print(f"warning: the run asks for {power_kw} kW, which is more than this charger gives")
         power_kw = max(-most_kw, min(power_kw, most_kw))
         self._hardware.set_power(session.connector, power_kw)
         self._end_spell(session)

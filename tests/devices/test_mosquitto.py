@@ -14,7 +14,8 @@ from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.gateway.access import ActorAccess, ObserverAccess
 from v2g_mqtt.live.gateway.address import BrokerAddress
-from v2g_mqtt.live.run.session import LiveOptions, run_live
+from v2g_mqtt.live.run.playing import run_live
+from v2g_mqtt.live.run.session import LiveOptions
 from v2g_mqtt.mqtt.packets import Publish
 
 KINDS = sorted({one.topic.split("/")[2] for one in examples() if "/all/" in one.topic})

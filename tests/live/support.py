@@ -4,14 +4,19 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 from argon2 import PasswordHasher
 
 from v2g_mqtt.live.gateway.logins import Device, Registry
+from v2g_mqtt.live.run.session import LiveOptions, LiveSession
+from v2g_mqtt.results.tables import Tables
 
 PASSWORD = "open sesame"
 PATIENCE_S = 90
@@ -93,3 +98,38 @@ def live(folder, scenario, *options, changes=None, env=None):
             yield running
         finally:
             process.kill()
+
+
+@contextmanager
+def in_a_thread(folder, scheme, solved=True, **options):
+    """A session in this process, which is quicker to start. `end()` gives its outcome."""
+    told = []
+    with socket.create_server(("127.0.0.1", 0)) as door, ThreadPoolExecutor(1) as thread:
+        defaults = {"wait_s": 0.1, "registry": Registry(folder / "devices.json")}
+        options = LiveOptions(door, tell=told.append, **defaults | options)
+        tables, port = Tables(folder), door.getsockname()[1]
+        session = LiveSession(scheme, tables, options)
+        if solved:
+            session.go_ahead()
+        running = thread.submit(session.run)
+
+        def expect(words):
+            wait_for(lambda: running.done() or any(words in line for line in told), words)
+            assert any(words in line for line in told), (told, running.exception())
+
+        def end():
+            session.ask_to_stop()
+            return running.result(PATIENCE_S)
+
+        try:
+            yield SimpleNamespace(
+                session=session,
+                running=running,
+                tables=tables,
+                port=port,
+                told=told,
+                expect=expect,
+                end=end,
+            )
+        finally:
+            session.ask_to_stop()

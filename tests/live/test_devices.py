@@ -1,10 +1,11 @@
+import re
 import stat
 
 import pytest
 
 from tests.support import v2g
 from v2g_mqtt.errors import InputError
-from v2g_mqtt.live.gateway.logins import Registry
+from v2g_mqtt.live.gateway.logins import Device, LoginError, Registry, hash_password, new_password
 
 
 @pytest.fixture
@@ -51,3 +52,27 @@ def test_a_damaged_file_is_named_and_never_overwritten(tmp_path):
     with pytest.raises(InputError, match=r"devices\.json: devices\.ev-1\.role"):
         Registry(file).remove("ev-1")
     assert file.read_text() == text
+
+
+def test_every_password_fits_an_authorization_key_and_is_text_when_decoded():
+    for password in (new_password() for _ in range(200)):
+        assert re.fullmatch("[0-9a-f]{32}", password)
+        assert bytes.fromhex(password).isalnum()
+
+
+@pytest.mark.parametrize(
+    "password", [new_password(), "00ff3a0a7f80c3e91b2d3a00"], ids=["new", "0.1.0"]
+)
+def test_an_ocpp_charger_may_decode_its_key_and_use_its_serial_number(tmp_path, password):
+    registry, hashed = Registry(tmp_path / "devices.json"), hash_password(password, random=True)
+    bridge = {"protocol": "ocpp", "max_current_a": 16, "phases": 1}
+    registry.add(
+        "charger-1", Device(role="charger", password_hash=hashed, bridge=bridge, identity="SN 1")
+    )
+    registry.add("ev-1", Device(role="vehicle", password_hash=hashed))
+    for sent in (password.encode(), password.upper().encode(), bytes.fromhex(password)):
+        assert registry.log_in(["nobody", "SN 1"], sent) == "charger-1"
+    with pytest.raises(LoginError, match="the password is not that of ev-1"):
+        registry.log_in(["ev-1"], bytes.fromhex(password))
+    with pytest.raises(InputError, match="charger-1 logs in as SN 1 already"):
+        registry.add("ev-2", Device(role="vehicle", password_hash=hashed, identity="SN 1"))

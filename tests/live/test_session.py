@@ -13,7 +13,8 @@ from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.live.gateway.address import BrokerAddress, server_tls
 from v2g_mqtt.live.gateway.logins import Registry
-from v2g_mqtt.live.run.session import LiveOptions, run_live
+from v2g_mqtt.live.run.playing import run_live
+from v2g_mqtt.live.run.session import LiveOptions
 from v2g_mqtt.schemes.echo.actors import EchoGrid
 
 SMALL = {"fleet.vehicles": 6, "roaming.duration_s": 120, "roaming.pause_s": 30}

@@ -1,12 +1,13 @@
-"""`v2g live`."""
+"""`v2g live` and `v2g device check`, which both open the gateway."""
 
 from contextlib import nullcontext, suppress
 from pathlib import Path
+from time import strftime
 from typing import Annotated
 
 import typer
 
-from v2g_mqtt.cli.devices import RegistryFile
+from v2g_mqtt.cli.devices import Name, RegistryFile, app
 from v2g_mqtt.cli.options import (
     CaFile,
     Changes,
@@ -23,26 +24,26 @@ from v2g_mqtt.errors import InputError, RunError
 
 DEFAULT_ADDRESS = "127.0.0.1:1883"
 
+Listen = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help=f"For TCP and WebSocket; {DEFAULT_ADDRESS} by default."),
+]
+TlsCert = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", callback=at_home, help="Require TLS, with this PEM certificate."),
+]
+TlsKey = Annotated[
+    Path | None, typer.Option(metavar="FILE", callback=at_home, help="Its private key.")
+]
+
 
 def live(
     source: Source,
     changes: Changes = None,
     seed: Seed = None,
-    listen: Annotated[
-        str | None,
-        typer.Option(
-            metavar="HOST:PORT", help=f"For TCP and WebSocket; {DEFAULT_ADDRESS} by default."
-        ),
-    ] = None,
-    tls_cert: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", callback=at_home, help="Require TLS, with this PEM certificate."
-        ),
-    ] = None,
-    tls_key: Annotated[
-        Path | None, typer.Option(metavar="FILE", callback=at_home, help="Its private key.")
-    ] = None,
+    listen: Listen = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="Use mqtt[s]://USER@HOST:PORT instead.")
     ] = None,
@@ -67,7 +68,8 @@ def live(
     from v2g_mqtt.cli.display import progress_bar, show_results
     from v2g_mqtt.live.gateway.address import BrokerAddress, listen_on, server_tls
     from v2g_mqtt.live.gateway.logins import Registry
-    from v2g_mqtt.live.run.session import LiveOptions, run_live
+    from v2g_mqtt.live.run.playing import run_live
+    from v2g_mqtt.live.run.session import LiveOptions
 
     _require_within("--speed", speed, 0.01, 100_000)
     _require_within("--wait", wait, 0.1, 86_400)
@@ -95,6 +97,43 @@ def live(
     show_results(finished)
     if not all(finished.summary.checks.values()):
         raise RunError("a book is broken; the results are kept")
+
+
+@app.command()
+def check(
+    name: Name,
+    listen: Listen = None,
+    tls_cert: TlsCert = None,
+    tls_key: TlsKey = None,
+    wait: Annotated[
+        float, typer.Option(metavar="S", help="Seconds to wait for the charger to connect.")
+    ] = 120.0,
+    frames: Annotated[bool, typer.Option("--frames", help="Show its traffic.")] = False,
+    devices_file: RegistryFile = None,
+) -> None:
+    """Try a charger for a minute: charge, pause, discharge if allowed, and compare its meter."""
+    from v2g_mqtt.live.gateway.address import listen_on, server_tls
+    from v2g_mqtt.live.gateway.logins import Registry
+    from v2g_mqtt.live.run.check import check_charger
+    from v2g_mqtt.live.run.session import LiveOptions
+    from v2g_mqtt.live.run.watch import describe_frame
+
+    def show(from_device: bool, topic: str | None, payload: bytes) -> None:
+        direction = "from" if from_device else "  to"
+        _tell(f"{strftime('%H:%M:%S')} {direction} {name}  {describe_frame(topic, payload)}")
+
+    _require_within("--wait", wait, 0.1, 86_400)
+    tls, registry = server_tls(tls_cert, tls_key), Registry(devices_file)
+    with listen_on(listen or DEFAULT_ADDRESS) as door:
+        options = LiveOptions(
+            door, tls, wait_s=wait, registry=registry, tell=_tell, onlooker=show if frames else None
+        )
+        verdicts = check_charger(name, options)
+    _tell("")
+    for verdict in verdicts:
+        _tell(str(verdict))
+    if failed := [verdict.subject.lower() for verdict in verdicts if verdict.works is False]:
+        raise RunError(f"{name} failed its check: {', '.join(failed)}")
 
 
 def _require_within(option: str, value: float, least: float, most: float) -> None:

@@ -2,13 +2,17 @@
 
 import json
 from decimal import Decimal
+from functools import cache
+from importlib.resources import files
 from itertools import count
 from pathlib import Path
 from tempfile import mkdtemp
 
-from ocpp.messages import get_validator
+from jsonschema import Draft4Validator
 
-from tests.live.bridges.wallboxes import BOXES, bridge_settings
+from tests.live.bridges.ocpp_boxes import OcppBox
+from tests.live.bridges.plugs import Shelly, ShellyGen1, Tasmota
+from tests.live.bridges.wallboxes import GoE, OpenEvse
 from tests.scripted import HERE
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.actors.operator import Operator
@@ -30,6 +34,15 @@ from v2g_mqtt.world.battery import Battery
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Station
+
+EPOCH_S = 1_900_000_000.0  # The date at emulated time 0.
+BOXES = {"openevse": OpenEvse, "go-e": GoE, "ocpp": OcppBox}
+PLUGS = {"tasmota": Tasmota, "shelly": Shelly, "shelly-gen1": ShellyGen1}
+
+
+def bridge_settings(protocol, **others):
+    base = getattr((BOXES | PLUGS).get(protocol), "base", None)
+    return {"protocol": protocol, "max_current_a": 16, "phases": 1, "topic": base, **others}
 
 
 class MqttWire:
@@ -61,8 +74,12 @@ class MqttWire:
 class OcppWire:
     def __init__(self, box, link, clock):
         self.box, self.link, self.pipe = box, link, None
-        self.errors, self.answers, self._ids = [], [], count()
-        box.send = lambda *call: self.write(json.dumps([2, str(next(self._ids)), *call]).encode())
+        self.errors, self.answers, self._ids, self._actions = [], [], count(), {}
+        box.send = self.call
+
+    def call(self, action, payload):
+        self._actions[unique_id := str(next(self._ids))] = action
+        self.write(json.dumps([2, unique_id, action, payload]).encode())
 
     def write(self, data):
         if self.pipe:
@@ -70,6 +87,7 @@ class OcppWire:
 
     def connect(self):
         self.pipe, self._deframer = self.link.connect(self), Deframer()
+        self.write(self.box.version.encode())
         self.box.on_connect()
 
     def cut(self):
@@ -80,18 +98,41 @@ class OcppWire:
         for text in self._deframer.feed(data):
             match json.loads(text):
                 case [2, unique_id, action, payload]:
-                    assert get_validator(2, action, "1.6", Decimal).is_valid(payload)
+                    self._validate(2, action, payload)
                     answer = self.box.on_call(action, payload)
-                    self.write(json.dumps([3, unique_id, answer]).encode())
+                    if isinstance(answer, str):
+                        self.write(json.dumps([4, unique_id, answer, "", {}]).encode())
+                    elif answer is not None:
+                        self.write(json.dumps([3, unique_id, answer]).encode())
                     self.box.tick()
-                case [3, _, answer]:
+                case [3, unique_id, answer]:
+                    if unique_id in self._actions:
+                        self._validate(3, self._actions.pop(unique_id), answer)
                     self.answers.append(answer)
                     self.box.on_answer(answer)
                 case [4, _, code, _, _]:
                     self.errors.append(code)
 
+    def _validate(self, kind, action, payload):
+        """All that the bridge sends must be right, whatever it is sent."""
+        version = getattr(self.box, "speaks", self.box.version)
+        _validate(kind, action, version, json.dumps(payload))
+
     def connection_lost(self):
         self.pipe = None
+
+
+@cache
+def _validate(kind, action, version, text):
+    _validator(kind, action, version).validate(json.loads(text, parse_float=Decimal))
+
+
+@cache
+def _validator(kind, action, version):
+    """In decimals, since 16 is no multiple of the float 0.1."""
+    suffix = "Response" if kind == 3 else "" if version == "1.6" else "Request"
+    file = files("ocpp") / f"v{version.replace('.', '')}/schemas/{action}{suffix}.json"
+    return Draft4Validator(json.loads(file.read_text("utf-8-sig"), parse_float=Decimal))
 
 
 class Bench:
@@ -111,10 +152,19 @@ class Bench:
         wires = Network(IdealSettings(), [], scheme.scenario.area, self.clock, scheme.streams)
         (direct,) = wires.attach([host], emulator.broker)
         emulator.stage.books.expect_hardware([])
-        self.bridges = Bridges(emulator, speed, lambda _: None, external=external)
+        self.told = []
+        self.bridges = Bridges(
+            emulator,
+            speed,
+            self.told.append,
+            external=external,
+            utc_s=lambda: EPOCH_S + self.clock.now_s / speed,
+        )
         settings = BridgeSettings(**bridge_settings(protocol, **settings))
-        link = self.bridges.add(emulated, settings, direct, link)
-        self.box = (box_type or BOXES[protocol])(lambda: self.clock.now_s / speed)
+        self.outlet = self.bridges.listen(emulated.name, settings, direct)
+        link = self.bridges.add(emulated, self.outlet, direct, link)
+        self.box = (box_type or (BOXES | PLUGS)[protocol])(lambda: self.clock.now_s / speed)
+        self.box.epoch_s = EPOCH_S
         self.wire = (OcppWire if protocol == "ocpp" else MqttWire)(self.box, link, self.clock)
         self.joins_s = -20 * speed
 
@@ -132,6 +182,10 @@ class Bench:
         self.malformed = outcome.network.malformed
         self.warnings = " ".join(self.bridges.warnings())
         return self
+
+    def said(self, words):
+        """How often the terminal has said them."""
+        return sum(words in line for line in self.told)
 
     def _tick(self):
         self.box.tick()
@@ -197,3 +251,19 @@ class Garage(Scheme):
     @property
     def metered_wh(self):
         return 1000 * sum(self.energies_kwh)
+
+
+def twice(tmp_path, box_type, protocol="ocpp", **settings):
+    """16 A from 10 to 44 s and from 70 to 104 s, each with two seconds' handover: 73.6 Wh."""
+    garage = Garage([(10, 3.68, 44), (70, 3.68, 104)], end_s=130)
+    return garage, Bench(tmp_path, garage, protocol, box_type, **settings)
+
+
+def variant(box_type, **members):
+    return type("Variant", (box_type,), members)
+
+
+def charging(tmp_path, protocol, box_type=None, limit_kwh=None, garage=None, **settings):
+    """16 A for six minutes, and two seconds' handover: 370 Wh."""
+    garage = garage or Garage([(10, 3.68, 370, limit_kwh)])
+    return garage, Bench(tmp_path, garage, protocol, box_type, **settings)

@@ -12,7 +12,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 from websockets.headers import build_authorization_basic
 
-from tests.live.bridges.wallboxes import OcppBox
+from tests.live.bridges.ocpp_boxes import OcppBox
 from tests.live.support import PASSWORD
 
 TICK_S = 0.2

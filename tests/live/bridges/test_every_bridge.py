@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.live.bridges.bench import Bench, Garage
-from tests.live.bridges.wallboxes import BOXES, OWN_CURRENT_A
+from tests.live.bridges.bench import BOXES, Bench, Garage
+from tests.live.bridges.wallboxes import OWN_CURRENT_A
 from tests.support import fault
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.emulation.catalogue import find_scheme
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.parametrize("protocol", BOXES)
 
 
 def test_it_follows_setpoints_and_bills_what_the_charger_metered(tmp_path, protocol):
-    garage = Garage([(10, 2.5, 400), (190, 11, 370)])
+    garage = Garage([(10, 2.5, 400), (190, 3.9, 370)])
     bench = Bench(tmp_path, garage, protocol).play()
     assert bench.box.currents == [0, 10, 16, 0]
     assert [at_s for at_s, _ in bench.box.history[1:]] == pytest.approx([10, 190, 372], abs=1)

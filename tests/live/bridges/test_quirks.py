@@ -4,18 +4,12 @@ import json
 
 import pytest
 
-from tests.live.bridges.bench import Bench, Garage
-from tests.live.bridges.wallboxes import GoE, OcppBox, OpenEvse
+from tests.live.bridges.bench import BOXES, Bench, Garage, charging, twice, variant
+from tests.live.bridges.ocpp_boxes import OcppBox
+from tests.live.bridges.wallboxes import GoE, OpenEvse
 from tests.support import fault
-from v2g_mqtt.live.bridges.ocpp.samples import read_sample
 
 GARBAGE = ["nan", "NaN", "inf", "-5e9", "1e999", "9" * 5000, "true", '"x"', "{", "[" * 5000, "[1]"]
-
-
-def charging(tmp_path, protocol, box_type=None, limit_kwh=None, garage=None, **settings):
-    """16 A for six minutes, and two seconds' handover: 370 Wh."""
-    garage = garage or Garage([(10, 3.68, 370, limit_kwh)])
-    return garage, Bench(tmp_path, garage, protocol, box_type, **settings)
 
 
 def test_ocpp_energy_that_is_labelled_wh_and_counts_kwh(tmp_path):
@@ -203,30 +197,15 @@ def test_garbage_is_counted_and_changes_nothing(tmp_path, protocol, keys):
 
 def test_garbage_in_ocpp_is_counted_and_changes_nothing(tmp_path):
     garage, bench = charging(tmp_path, "ocpp")
-    frames = [*GARBAGE, "[]", '[2, 1, "Heartbeat", {}]', '[2, "a", "MeterValues", {}]']
-    for text in [*frames, '[2, "b", "../v201/Heartbeat", {}]', '[2, "c", [], {}]', '[3, "d", {}]']:
+    frames = [*GARBAGE, "[]", '[2, "c", [], {}]', f'[2, "e", "Heartbeat", {"[" * 40 + "]" * 40}]']
+    for text in [*frames, '[2, "b", "../v201/Heartbeat", {}]', '[3, "d", {}]', '[2, "f", "Reset"]']:
         bench.at(100, lambda text=text: bench.wire.write(text.encode()))
     for text in GARBAGE:
         bench.at(100, lambda text=text: bench.box.send_samples([{"value": text}]))
     bench.play()
     assert bench.malformed == len(frames) + len(GARBAGE)
-    assert bench.wire.errors == ["FormationViolation", "NotImplemented", "NotImplemented"]
+    assert bench.wire.errors == ["NotImplemented", "NotSupported"]
     assert garage.metered_wh == pytest.approx(370, abs=1)
-
-
-@pytest.mark.parametrize(
-    ("samples", "register_kwh"),
-    [
-        ([{"value": "1500"}], 1.5),
-        ([{"value": "1.5", "unit": "kWh"}], 1.5),
-        ([{"value": "500", "phase": phase} for phase in ("L1", "L2", "L3", "N")], 1.5),
-        ([{"value": "500", "phase": "L1"}, {"value": "1500"}], 1.5),
-        ([{"value": "80", "measurand": "SoC"}, {"value": "AB12", "format": "SignedData"}], None),
-        ([{"value": "9", "measurand": "Energy.Active.Export.Register"}], None),
-    ],
-)
-def test_sampled_values(samples, register_kwh):
-    assert read_sample("", samples).register_kwh == register_kwh
 
 
 @pytest.mark.parametrize(("expires_s", "ends_s"), [(130, 133), (590, 70 + 121)])
@@ -242,7 +221,8 @@ def test_a_left_over_profile_is_outranked(tmp_path):
         "chargingRateUnit": "A",
         "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 32}],
     }
-    bench.box.profiles[1] = {"stackLevel": 3, "chargingSchedule": schedule}, -99
+    head = {"stackLevel": 3, "chargingProfilePurpose": "TxDefaultProfile"}
+    bench.box.profiles[1] = head | {"chargingProfileKind": "Relative"}, schedule, -99
     assert bench.play().box.currents == [0, 16, 0]
 
 
@@ -253,3 +233,18 @@ def test_an_ocpp_charger_that_takes_no_limit_may_not_charge(tmp_path):
     assert "Blocked" in json.dumps(bench.wire.answers)
     assert "RemoteStartTransaction" not in dict(bench.box.commands)
     assert bench.box.drawn_wh < 1
+
+
+@pytest.mark.parametrize(
+    ("protocol", "key", "value", "words"),
+    [
+        ("openevse", "state", 6, "reports a fault: ground fault"),
+        ("go-e", "car", 5, "reports a fault"),
+        ("go-e", "err", 9, "reports a fault: error 9"),
+    ],
+)
+def test_a_fault_and_a_charger_that_draws_nothing_are_named(tmp_path, protocol, key, value, words):
+    _, bench = twice(tmp_path, variant(BOXES[protocol], offered_a=lambda _: 0), protocol)
+    for at_s in (20, 30):
+        bench.at(at_s, lambda: bench.box.say(key, value))
+    assert (bench.play().said(words), bench.said("is offered power and draws nothing")) == (1, 1)

@@ -29,6 +29,7 @@ def test_a_bridge_is_stored_with_the_login_and_listed(tmp_path):
         "safe_current_a": 8,
         "phases": 1,
         "voltage_v": 240,
+        "max_discharge_kw": 0,
     }
     assert [" ".join(line.split()) for line in device(tmp_path, "list").splitlines()] == [
         "charger-1 charger openevse 1x16 A on openevse-1a2b",
@@ -40,7 +41,7 @@ def test_a_bridge_is_stored_with_the_login_and_listed(tmp_path):
     ("options", "cause"),
     [
         ("--role ocpp --phases 1", "--max-current: Field required"),
-        ("--role ocpp --max-current 5 --phases 1", "--max-current: .* 6"),
+        ("--role ocpp --max-current 5 --phases 1", "the maximum current is at least 6 A"),
         ("--role ocpp --max-current 16 --phases 2", "--phases"),
         ("--role ocpp --max-current 16 --phases 1 --topic a", "no effect with OCPP"),
         ("--role go-e --max-current 40 --phases 1 --topic a", "at most 32 A"),
@@ -54,6 +55,16 @@ def test_a_bridge_is_stored_with_the_login_and_listed(tmp_path):
         (f"{OPENEVSE} --safe-current -1", "^the safe current is 0, 6 to 16 A"),
         (f"{OPENEVSE} --safe-current 6.5", "--safe-current takes whole amperes or 'own'"),
         (f"{OPENEVSE} --voltage nan", "--voltage"),
+        (f"{OPENEVSE} --topic b --max-discharge-kw 3", "only an OCPP 2.1 charger"),
+        ("--role ocpp --max-current 16 --phases 1 --max-discharge-kw -1", "--max-discharge-kw"),
+        ("--role ocpp --max-current 16 --phases 1 --max-discharge-kw nan", "--max-discharge-kw"),
+        ("--role mqtt --max-current 16 --phases 1", "the role mqtt needs a mapping"),
+        ("--role tasmota --max-current 10", "such as tasmota_"),
+        ("--role shelly --max-current 10 --topic openevse-1a2b", "overlaps that of charger-1"),
+        ("--role shelly --max-current 10 --topic s --safe-current 6", "is 0 or 10 A"),
+        ("--role shelly --max-current 10 --topic s --safe-current own", "is 0 or 10 A"),
+        ("--identity charger-1", "charger-1 logs in as charger-1 already"),
+        ("--identity a:b", "--identity: .* no ':'"),
         ("--max-current 16", "--max-current has no effect without --role"),
     ],
 )
@@ -77,6 +88,6 @@ def test_power_rounds_down_to_whole_amperes(power_kw, phases, current_a):
 def test_without_the_library_ocpp_says_what_to_install(tmp_path, monkeypatch):
     for module in [name for name in sys.modules if "bridges.ocpp" in name]:
         monkeypatch.delitem(sys.modules, module)
-    monkeypatch.setitem(sys.modules, "ocpp", None)
+    monkeypatch.setitem(sys.modules, "ocpp.messages", None)
     with pytest.raises(InputError, match=r"charger-1 speaks OCPP.*v2g-mqtt\[ocpp\]"):
         Bench(tmp_path, Garage([]), "ocpp")

@@ -6,7 +6,7 @@ import socket
 from contextlib import ExitStack, closing, suppress
 from http.client import HTTPConnection
 from pathlib import Path
-from time import monotonic
+from time import time
 
 import polars as pl
 import pytest
@@ -14,13 +14,15 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from tests.devices.support import Client, Mosquitto
+from tests.live.bridges.bench import BOXES, bridge_settings
 from tests.live.bridges.sockets import ocpp_login, plugged_in
-from tests.live.bridges.wallboxes import BOXES, bridge_settings
 from tests.live.support import PASSWORD, PATIENCE_S, live, register, wait_for
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.errors import RunError
+from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.live.gateway.logins import Registry
-from v2g_mqtt.live.run.session import LiveOptions, run_live
+from v2g_mqtt.live.run.playing import run_live
+from v2g_mqtt.live.run.session import LiveOptions
 from v2g_mqtt.schemes.parking.model.planner import Planner
 
 SPEED = 100
@@ -48,7 +50,7 @@ def register_bridges(folder, **settings):
         register(
             folder, name, "charger", bridge=bridge_settings(protocol, max_current_a=10, **settings)
         )
-    return {name: BOXES[protocol](monotonic) for name, protocol in PROTOCOLS.items()}
+    return {name: BOXES[protocol](time) for name, protocol in PROTOCOLS.items()}
 
 
 def all_draw(boxes, current_a):
@@ -161,11 +163,13 @@ def test_a_login_reaches_only_its_own_topics_and_protocol_within_the_limits(tmp_
         with connect(**ocpp_login("charger-3", run.port)) as websocket:
             websocket.send(['[2, "in pieces", ', '"Heartbeat", {}]'])
             wait_for(lambda: json.loads(websocket.recv(PATIENCE_S))[:2] == [3, "in pieces"])
-            send_until_closed(websocket, "x" * 20_000)
+            send_until_closed(websocket, "x" * (limits.MAX_OCPP_BYTES + 1))
         with connect(**ocpp_login("charger-3", run.port)) as websocket:
             send_until_closed(websocket, '[3, "stray", {}]')
         refused = run.interrupt()["refused"]
-    assert run.log.count("The gateway refused: wrong login. Repeats") == 1
+    assert (
+        "refused 127.0.0.1 as 'charger-1': forbidden publish (to 'openevse-1a2bc/amp')" in run.log
+    )
     assert refused == {
         "forbidden publish": 4,
         "forbidden subscription": 3,

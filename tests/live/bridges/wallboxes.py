@@ -1,11 +1,10 @@
-"""Stand-ins for the three chargers, with a car that takes all that it is offered.
+"""Stand-ins for chargers that speak MQTT, with a car that takes all that it is offered.
 
 They have no I/O: `now` gives seconds on the wall, `send` takes what they say, and `tick` is
 called once a second or more.
 """
 
 import json
-from datetime import UTC, datetime, timedelta
 
 VOLTS = 230
 OWN_CURRENT_A = 32
@@ -174,115 +173,3 @@ class GoE(Wallbox):
 
     def say(self, key, value):
         self.send(f"{self.base}/{key}", json.dumps(value), True)
-
-
-class OcppBox(Wallbox):
-    """`send(action, payload)` makes a call, and `on_call` answers one."""
-
-    rate_unit = "Current"
-    smart = True
-    report_s = 60  # Until it is configured.
-
-    def __init__(self, now):
-        super().__init__(now)
-        self.profiles = {}  # By id: the profile, and its start on our clock.
-        self.started = False
-        self.transaction = None
-        self._status = None
-
-    def offered_a(self):
-        if not self.started:
-            return 0
-        if not self.profiles:
-            return OWN_CURRENT_A
-        profile, start_s = max(self.profiles.values(), key=lambda one: one[0]["stackLevel"])
-        schedule = profile["chargingSchedule"]
-        periods = schedule["chargingSchedulePeriod"]
-        period = [one for one in periods if start_s + one["startPeriod"] <= self.now()][-1]
-        watts_per_a = VOLTS * period.get("numberPhases", 3)
-        limit = float(period["limit"]) / (watts_per_a if schedule["chargingRateUnit"] == "W" else 1)
-        assert limit == 0 or limit >= 6
-        return limit
-
-    def on_connect(self):
-        self.send("BootNotification", {"chargePointVendor": "Acme", "chargePointModel": "One"})
-        self._status = None
-        self.report(True, False)
-
-    def on_answer(self, answer):
-        self.transaction = answer.get("transactionId", self.transaction)
-
-    def on_call(self, action, payload):
-        self.flow()
-        self.commands.append((action, payload))
-        match action:
-            case "GetConfiguration":
-                keys = {
-                    "ChargingScheduleAllowedChargingRateUnit": self.rate_unit,
-                    "ChargeProfileMaxStackLevel": "8",
-                }
-                found = [{"key": k, "readonly": True, "value": v} for k, v in keys.items()]
-                return {"configurationKey": found}
-            case "ChangeConfiguration" if payload["key"] == "MeterValueSampleInterval":
-                self.report_s = int(payload["value"])
-            case "SetChargingProfile":
-                return {"status": self.set_profile(payload["csChargingProfiles"])}
-            case "ClearChargingProfile":
-                return {"status": "Accepted" if self.profiles.pop(payload["id"], 0) else "Unknown"}
-            case "TriggerMessage":
-                self._status = None
-            case "RemoteStartTransaction":
-                self.start(payload["idTag"])
-            case "RemoteStopTransaction":
-                self.started = False
-                stop = {"meterStop": round(self.lifetime_wh), "timestamp": self.stamp()}
-                self.send("StopTransaction", payload | stop)
-        return {"status": "Accepted"}
-
-    def set_profile(self, profile):
-        schedule = profile["chargingSchedule"]
-        if not self.smart:
-            return "NotSupported"
-        if schedule["chargingRateUnit"] != {"Current": "A", "Power": "W"}[self.rate_unit]:
-            return "Rejected"
-        age = datetime.now(UTC) - datetime.fromisoformat(schedule["startSchedule"])
-        self.profiles[profile["chargingProfileId"]] = profile, self.now() - age.total_seconds()
-        return "Accepted"
-
-    def start(self, id_tag):
-        self.started = True
-        start = {"meterStart": round(self.lifetime_wh), "timestamp": self.stamp()}
-        self.send("StartTransaction", {"connectorId": 1, "idTag": id_tag, **start})
-
-    def report(self, changed, due):
-        status = "Charging" if self.drawn_a else "SuspendedEVSE" if self.started else "Preparing"
-        if status != self._status:
-            self._status = status
-            self.send(
-                "StatusNotification", {"connectorId": 1, "errorCode": "NoError", "status": status}
-            )
-        if due and self.started:
-            self.send_samples(self.samples())
-        elif due:
-            self.send("Heartbeat", {})
-
-    def samples(self):
-        return [
-            {"value": str(round(self.lifetime_wh))},
-            {"value": str(self.watts / 1000), "measurand": "Power.Active.Import", "unit": "kW"},
-        ]
-
-    def send_samples(self, samples):
-        entry = {"timestamp": self.stamp(), "sampledValue": samples}
-        self.send("MeterValues", {"connectorId": 1, "meterValue": [entry]})
-
-    def stamp(self):
-        return (datetime(2030, 1, 1, tzinfo=UTC) + timedelta(seconds=self.now())).isoformat()
-
-
-BOXES = {"openevse": OpenEvse, "go-e": GoE, "ocpp": OcppBox}
-
-
-def bridge_settings(protocol, **others):
-    topic = {} if protocol == "ocpp" else {"topic": BOXES[protocol].base}
-    return {"protocol": protocol, "max_current_a": 16, "phases": 1, **topic, **others}

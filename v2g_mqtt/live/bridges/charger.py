@@ -1,14 +1,14 @@
 """The charger actor whose first connector is a real charger. Any others stay emulated."""
 
-from collections.abc import Callable
-from math import inf
+from collections.abc import Callable, Iterator
+from math import copysign, inf
 
 from v2g_mqtt.actors.actor import Stage
 from v2g_mqtt.actors.books import Books
 from v2g_mqtt.actors.charger import Charger, Stay
 from v2g_mqtt.clock.clock import Alarm
 from v2g_mqtt.live.bridges.outlet import Outlet
-from v2g_mqtt.live.bridges.settings import MIN_CURRENT_A
+from v2g_mqtt.live.bridges.register import ROUNDING_KWH
 from v2g_mqtt.live.world.actor import DeviceRow
 from v2g_mqtt.world.station import SECONDS_PER_HOUR, Cable
 
@@ -40,15 +40,14 @@ class RealCable(Cable):
 
     def start(self, now_s: float, power_kw: float, until_s: float, limit_kwh: float = inf) -> None:
         outlet = self._outlet
-        if power_kw < 0:
-            outlet.warn("cannot discharge, and paused when asked to")
-        wanted = self.body.plugged and limit_kwh > 0 and self.battery.room_kwh > 0
-        power_kw = min(power_kw, self.station.max_power_kw) if wanted else 0.0
-        self.power_kw = outlet.settings.power_kw(outlet.settings.current_a(power_kw))
-        if power_kw > 0 and not self.power_kw:
-            outlet.warn(f"cannot charge below {MIN_CURRENT_A} A, and paused when asked to")
-        self.flowing, self.flow_ends_s = self.power_kw > 0, until_s
-        self._target_kwh = outlet.gauge.estimated_kwh + limit_kwh
+        left_kwh = min(limit_kwh, self.battery.room_kwh if power_kw > 0 else self.battery.spare_kwh)
+        most_kw = self.station.max_power_kw if self.body.plugged and left_kwh > 0 else 0.0
+        power_kw = max(-most_kw, min(power_kw, most_kw))
+        if shortfall := outlet.settings.shortfall(power_kw):
+            outlet.warn(f"was asked for {power_kw:,g} kW, and {shortfall}", kind=shortfall)
+        self.power_kw = outlet.settings.fit_kw(power_kw)
+        self.flowing, self.flow_ends_s = self.power_kw != 0, until_s
+        self._target_kwh = outlet.gauge.estimated_kwh + copysign(limit_kwh, self.power_kw)
         outlet.offer(self.power_kw, until_s + HANDOVER_S)
         self.follow(now_s)
 
@@ -56,11 +55,12 @@ class RealCable(Cable):
         """Take in the gauge's news, and look ahead to the limit."""
         if not self.flowing:
             return
-        gauge, body = self._outlet.gauge, self.body
-        left_kwh = max(0.0, self._target_kwh - gauge.estimated_kwh)
-        body.start(now_s, gauge.power_kw, self.flow_ends_s, left_kwh)
-        if gauge.power_kw:
-            reached_s = now_s + left_kwh / gauge.power_kw * SECONDS_PER_HOUR
+        gauge, body, sign = self._outlet.gauge, self.body, copysign(1, self.power_kw)
+        left_kwh = max(0.0, sign * (self._target_kwh - gauge.estimated_kwh))
+        rate_kw = max(0.0, sign * gauge.power_kw)  # The last flow may have run the other way.
+        body.start(now_s, sign * rate_kw, self.flow_ends_s, left_kwh)
+        if rate_kw:
+            reached_s = now_s + left_kwh / rate_kw * SECONDS_PER_HOUR
             self._limit.set(min(reached_s, body.flow_ends_s))
         else:
             self._limit.set(inf if left_kwh else now_s)
@@ -96,7 +96,10 @@ class Bridge(Charger):
         self._online = self._settling = False
         self._settled = Alarm(self.clock, self._settle)
         self._handover = Alarm(self.clock, self._pause)
+        self._booked_kwh = 0.0  # Through earlier cables.
+        self._final_kwh: float | None = None  # On the gauge, if the charger goes on after the run.
         outlet.on_news, outlet.on_malformed = self._on_news, self.bus.drop_malformed
+        outlet.engage()
 
     @property
     def idle(self) -> bool:
@@ -106,14 +109,31 @@ class Bridge(Charger):
     def close(self) -> None:
         super().close()
         self.outlet.release()
-        if self.outlet.safe_current_a != 0:
+        if self.outlet.settings.safe_current_a != 0:
             self._settle()  # What flows from here on is not the run's.
+            self._final_kwh = self.outlet.gauge.metered_kwh
+
+    def findings(self) -> Iterator[str]:
+        """All that the charger has done wrong, for the end of the run."""
+        outlet, gauge = self.outlet, self.outlet.gauge
+        yield from dict.fromkeys([*outlet.warnings, *gauge.disagreements()])
+        metered_kwh = gauge.metered_kwh if self._final_kwh is None else self._final_kwh
+        booked_kwh = self._booked_kwh + (self._cable.energy_kwh if self._cable else 0.0)
+        if abs(unbooked_kwh := (metered_kwh - booked_kwh) / outlet.speed) > ROUNDING_KWH:
+            yield (
+                f"metered {1000 * unbooked_kwh:,.0f} Wh outside the stay of any emulated vehicle,"
+                " which was not booked"
+            )
+        if not outlet.left_safe:
+            away = "" if outlet.online else "was not connected at the end, and "
+            yield f"{away}did not confirm its safe setting"
 
     def _on_plug(self, cable: Cable) -> None:
         if cable.connector != REAL_CONNECTOR or self._closed:
             super()._on_plug(cable)
             return
         self._settle()
+        self._booked_kwh += self._cable.energy_kwh if self._cable else 0.0
         self._cable = RealCable(cable, self.outlet, self.books, self._on_limit)
         super()._on_plug(self._cable)
         self._stay = self._session_of[self._cable]

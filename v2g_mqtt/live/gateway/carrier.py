@@ -1,7 +1,7 @@
 """Carries a logged-in client's bytes between its socket and its emulated link."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,9 +14,14 @@ from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.live.gateway.access import Access
 from v2g_mqtt.live.gateway.limits import Refusal
+from v2g_mqtt.live.gateway.refusals import Caller
 from v2g_mqtt.pipes import Link, Pipe
 
 BROKEN = (anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError, OSError)
+
+
+# Gets whether it is from the device, its topic if it has one, and its payload.
+Onlooker = Callable[[bool, str | None, bytes], None]
 
 
 class Channel(Protocol):
@@ -36,6 +41,7 @@ class Guest:
     client_id: str | None  # None for an observer, who may log in many times at once.
     traffic: Traffic | None  # None if its messages are not the market's.
     outlet: Outlet | None = None  # Of a bridged charger.
+    onlooker: Onlooker | None = None
 
     @property
     def speaks_ocpp(self) -> bool:
@@ -45,10 +51,10 @@ class Guest:
 class Carrier(ABC):
     """Its tasks face the socket. Its link is touched only from the clock's events."""
 
-    def __init__(self, guest: Guest, channel: Channel, refused: Counter[str]) -> None:
+    def __init__(self, guest: Guest, caller: Caller, channel: Channel) -> None:
         self._guest = guest
         self._channel = channel
-        self._refused = refused
+        self._caller = caller
         self._pipe: Pipe | None = None
         self._queued = bytearray()
         self._news = anyio.Event()
@@ -84,21 +90,25 @@ class Carrier(ABC):
     async def _release(self) -> None:
         """Straight to the socket, since the run may have failed or the link be down."""
         outlet = self._guest.outlet
-        if outlet is None:
+        if outlet is None or not outlet.engaged:
             return
         with anyio.move_on_after(limits.RELEASE_S, shield=True), suppress(Refusal, *BROKEN):
             await self._channel.send(outlet.release_bytes())
             while True:  # Closing with bytes unread would reset the connection, command and all.
                 await self._channel.receive()
 
-    def _end(self, cause: str | None = None) -> None:
-        if cause and not self._scope.cancel_called:
-            self._refused[cause] += 1
+    def _show(self, from_device: bool, topic: str | None, payload: bytes) -> None:
+        if self._guest.onlooker:
+            self._guest.onlooker(from_device, topic, payload)
+
+    def _end(self, refusal: Refusal | None = None) -> None:
+        if refusal and not self._scope.cancel_called:
+            self._caller.refuse(refusal)
         self._scope.cancel()
 
     def _queue(self, data: bytes) -> None:
         if len(self._queued) > limits.MAX_QUEUED_BYTES:
-            self._end("client does not read")
+            self._end(Refusal("client does not read"))
         else:
             self._queued += data
             self._news.set()
@@ -120,7 +130,7 @@ class Carrier(ABC):
         try:
             await self._listen()
         except Refusal as refusal:
-            self._end(str(refusal))
+            self._end(refusal)
         except BROKEN:
             self._end()
 

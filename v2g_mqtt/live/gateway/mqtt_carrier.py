@@ -1,6 +1,6 @@
 """Carries MQTT, packet by packet, within the client's rights."""
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, inf
@@ -10,10 +10,12 @@ import anyio
 
 from v2g_mqtt.bus.message import round_of
 from v2g_mqtt.bus.topics import EVERYONE
-from v2g_mqtt.live.bridges.mqtt.outlet import TopicOutlet
+from v2g_mqtt.live.bridges.figures import quoted
+from v2g_mqtt.live.bridges.mqtt.outlet import MqttOutlet
 from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.live.gateway.carrier import Carrier, Channel, Guest
 from v2g_mqtt.live.gateway.limits import Allowance, Refusal
+from v2g_mqtt.live.gateway.refusals import Caller
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.connection import KEEP_ALIVE_GRACE
 from v2g_mqtt.mqtt.packets import Packet, Publish
@@ -44,7 +46,9 @@ class PacketReader:
         except ProtocolLevelError:
             raise
         except OversizeError:
-            raise Refusal("oversized packet") from None
+            raise Refusal(
+                "oversized packet", f"the limit is {limits.MAX_PACKET_BYTES:,} bytes"
+            ) from None
         except ProtocolError:
             raise Refusal("malformed packet") from None
         self._packets.spend(1)
@@ -55,12 +59,12 @@ class MqttCarrier(Carrier):
     def __init__(
         self,
         guest: Guest,
-        connect: packets.Connect,
+        caller: Caller,
         channel: Channel,
+        connect: packets.Connect,
         reader: PacketReader,
-        refused: Counter[str],
     ) -> None:
-        super().__init__(guest, channel, refused)
+        super().__init__(guest, caller, channel)
         self._connect = connect
         self._reader = reader
         self._filters: set[str] = set()
@@ -78,6 +82,8 @@ class MqttCarrier(Carrier):
                 self._guest.traffic.note_delivery(
                     self._guest.name, message, _to_all(message), round
                 )
+            if isinstance(packet, Publish):
+                self._show(False, packet.topic, packet.payload)
             self._queue(packet.encode())
 
     def _delivered(self, packet: Packet) -> Publish | None:
@@ -101,6 +107,8 @@ class MqttCarrier(Carrier):
                 raise Refusal("malformed packet") from None
             if silence.cancelled_caught:
                 raise Refusal("keep-alive expired")
+            if isinstance(packet, Publish):
+                self._show(True, packet.topic, packet.payload)
             repeated = self._follow_qos_2(packet)
             if allowed := self._screen(packet):
                 self._guest.clock.submit(self._pass_on if repeated else self._forward, allowed)
@@ -121,7 +129,7 @@ class MqttCarrier(Carrier):
     def _screen(self, packet: Packet) -> Packet | None:
         match packet:
             case Publish() if not self._guest.access.may_publish(packet):
-                self._refused["forbidden publish"] += 1
+                self._caller.refuse(Refusal("forbidden publish", f"to {quoted(packet.topic)}"))
                 # MQTT 3.1.1 cannot say no, and silence would bring it again.
                 stand_in = Publish(_NO_TOPIC, b"", packet.qos, packet_id=packet.packet_id)
                 return stand_in if packet.qos else None
@@ -140,7 +148,8 @@ class MqttCarrier(Carrier):
         if room and self._guest.access.may_subscribe(topic_filter):
             self._filters.add(topic_filter)
             return topic_filter
-        self._refused["forbidden subscription" if room else "too many subscriptions"] += 1
+        cause = "forbidden subscription" if room else "too many subscriptions"
+        self._caller.refuse(Refusal(cause, f"to {quoted(topic_filter)}"))
         return _NO_FILTER
 
     def _dial(self) -> None:
@@ -183,7 +192,7 @@ class BridgedMqttCarrier(MqttCarrier):
     def _unretained(self, message: Publish) -> Publish:
         """The broker keeps only what the bridge reads, or a charger could fill it with topics."""
         outlet = self._guest.outlet
-        kept = isinstance(outlet, TopicOutlet) and outlet.may_retain(message.topic)
+        kept = isinstance(outlet, MqttOutlet) and outlet.may_retain(message.topic)
         return message if kept else message._replace(retain=False)
 
 

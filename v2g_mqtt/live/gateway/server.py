@@ -5,84 +5,98 @@ No byte reaches the broker before its sender has logged in.
 
 import ssl
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import inf
+from typing import NoReturn
 
 import anyio
 from anyio.abc import AnyByteStream, SocketAttribute, SocketStream
 from anyio.streams.tls import TLSStream
 from anyio.to_thread import run_sync
 
-from v2g_mqtt.live.gateway import limits
+from v2g_mqtt.live.gateway import handshake, limits
 from v2g_mqtt.live.gateway.carrier import BROKEN, Carrier, Channel, Guest
+from v2g_mqtt.live.gateway.handshake import Handshake
 from v2g_mqtt.live.gateway.limits import Refusal
-from v2g_mqtt.live.gateway.logins import Registry
+from v2g_mqtt.live.gateway.logins import LoginError, Registry
 from v2g_mqtt.live.gateway.mqtt_carrier import BridgedMqttCarrier, MqttCarrier, PacketReader
 from v2g_mqtt.live.gateway.ocpp_carrier import OcppCarrier
+from v2g_mqtt.live.gateway.refusals import Caller, Refusals
 from v2g_mqtt.live.gateway.websocket import WebSocket
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, ReturnCode
 from v2g_mqtt.mqtt.parser import ProtocolLevelError
 
-OCPP = "ocpp1.6"
+_TLS_HELLO = b"\x16"
 
 
 class Gateway:
     def __init__(
         self,
         guests: Mapping[str, Guest],
+        left_out: Mapping[str, str],
         registry: Registry,
         tls: ssl.SSLContext | None,
-        refused: Counter[str],
+        refusals: Refusals,
     ) -> None:
-        """It counts its refusals in `refused`, by cause."""
-        self.refused = refused
+        """`left_out` says why a device that has a login is no guest. Both may still change."""
         self._guests = guests
+        self._left_out = left_out
         self._registry = registry
         self._tls = tls
+        self._refusals = refusals
         self._connections = 0
         self._logging_in: Counter[str] = Counter()
-        self._hashing = anyio.CapacityLimiter(1)  # Each hash takes 64 MB and a core.
+        self._hashing = anyio.CapacityLimiter(1)  # A hash takes up to 64 MB and a core.
 
     async def serve(self, socket: SocketStream) -> None:
         """Handle one connection to its end. Nothing that the client does raises."""
         self._connections += 1
+        address = socket.extra(SocketAttribute.remote_address, ("a closed connection", 0))[0]
+        caller = Caller(self._refusals, str(address))
         try:
             if self._connections > limits.MAX_CONNECTIONS:
                 raise Refusal("too many connections")
-            with self._login_slot(socket), anyio.move_on_after(limits.LOGIN_TIMEOUT_S) as deadline:
-                carrier = await self._log_in(socket)
-            if deadline.cancelled_caught:
+            with self._login_slot(caller), caller.patience:
+                carrier = await self._log_in(socket, caller)
+            if caller.patience.cancelled_caught:
                 raise Refusal("login timeout")
             await carrier.run()
         except Refusal as refusal:
-            self.refused[str(refusal)] += 1
-        except (*BROKEN, anyio.TypedAttributeLookupError):
+            caller.refuse(refusal)
+        except BROKEN:
             pass
         finally:
             self._connections -= 1
             await anyio.aclose_forcefully(socket)
 
     @contextmanager
-    def _login_slot(self, socket: SocketStream) -> Iterator[None]:
-        address = str(socket.extra(SocketAttribute.remote_address)[0])
-        if self._logging_in[address] >= limits.MAX_LOGINS_PER_ADDRESS:
+    def _login_slot(self, caller: Caller) -> Iterator[None]:
+        if self._logging_in[caller.address] >= limits.MAX_LOGINS_PER_ADDRESS:
             raise Refusal("too many connections")
-        self._logging_in[address] += 1
+        self._logging_in[caller.address] += 1
         try:
             yield
         finally:
-            self._logging_in -= {address: 1}
+            self._logging_in -= {caller.address: 1}
 
-    async def _log_in(self, socket: SocketStream) -> Carrier:
+    async def _log_in(self, socket: SocketStream, caller: Caller) -> Carrier:
         stream = await self._secure(socket)
         head = await stream.receive()
+        if head.startswith(_TLS_HELLO):
+            raise Refusal("malformed packet", "it speaks TLS, which needs --tls-cert")
         if not head.startswith(b"G"):  # As in GET. No CONNECT starts so.
-            return await self._log_in_mqtt(stream, head)
-        websocket = await WebSocket.open(stream, head, [OCPP, "mqtt"])
-        if websocket.offers(OCPP):
-            return await self._log_in_ocpp(websocket)
-        await websocket.accept()
-        return await self._log_in_mqtt(websocket, b"")
+            return await self._log_in_mqtt(stream, head, caller)
+        while not (end := handshake.END.search(head, endpos=handshake.MAX_BYTES)):
+            if len(head) > handshake.MAX_BYTES:
+                raise Refusal("malformed packet", "its request has no end")
+            head += await stream.receive()
+        request, early = Handshake.parse(head[: end.start()]), head[end.end() :]
+        if request.mqtt_offer:
+            await stream.send(request.acceptance(request.mqtt_offer))
+            websocket = WebSocket(stream, early, limits.MAX_PACKET_BYTES)
+            return await self._log_in_mqtt(websocket, b"", caller)
+        return await self._log_in_ocpp(stream, request, early, caller)
 
     async def _secure(self, socket: SocketStream) -> AnyByteStream:
         if self._tls is None:
@@ -91,44 +105,79 @@ class Gateway:
             return await TLSStream.wrap(
                 socket, server_side=True, ssl_context=self._tls, standard_compatible=False
             )
-        except ssl.SSLError:
-            raise Refusal("failed TLS handshake") from None
+        except ssl.SSLError as error:
+            reason = str(error.reason).lower().replace("_", " ")
+            plain = reason in ("wrong version number", "http request")
+            detail = "it does not speak TLS" if plain else reason
+            raise Refusal("failed TLS handshake", detail) from None
 
-    async def _log_in_mqtt(self, channel: Channel, head: bytes) -> MqttCarrier:
+    async def _log_in_mqtt(self, channel: Channel, head: bytes, caller: Caller) -> Carrier:
         reader = PacketReader(channel, head)
         try:
             connect = await reader.next()
         except ProtocolLevelError:
-            await channel.send(ConnAck(code=ReturnCode.BAD_PROTOCOL_LEVEL).encode())
-            raise Refusal("not MQTT 3.1.1") from None
+            answer = ConnAck(code=ReturnCode.BAD_PROTOCOL_LEVEL).encode()
+            await _turn_away(caller, Refusal("not MQTT 3.1.1"), channel, answer)
         if not isinstance(connect, Connect):
             raise Refusal("malformed packet")
-        guest = await self._authenticate(connect.username, connect.password, ocpp=False)
-        if guest and guest.outlet:
-            return BridgedMqttCarrier(guest, connect, channel, reader, self.refused)
-        if guest is None or (connect.will and not guest.access.may_publish(connect.will)):
-            code = ReturnCode.NOT_AUTHORISED if guest else ReturnCode.BAD_LOGIN
-            with suppress(*BROKEN):
-                await channel.send(ConnAck(code=code).encode())
-            raise Refusal("forbidden publish" if guest else "wrong login")
-        return MqttCarrier(guest, connect, channel, reader, self.refused)
+        caller.claim = connect.username or ""
+        try:
+            guest = await self._authenticate(
+                caller, [caller.claim], connect.password or b"", ocpp=False
+            )
+        except Refusal as refusal:
+            await _turn_away(caller, refusal, channel, ConnAck(code=ReturnCode.BAD_LOGIN).encode())
+        if guest.outlet:
+            return BridgedMqttCarrier(guest, caller, channel, connect, reader)
+        if connect.will and not guest.access.may_publish(connect.will):
+            answer = ConnAck(code=ReturnCode.NOT_AUTHORISED).encode()
+            await _turn_away(caller, Refusal("forbidden publish", "its will"), channel, answer)
+        return MqttCarrier(guest, caller, channel, connect, reader)
 
-    async def _log_in_ocpp(self, websocket: WebSocket) -> OcppCarrier:
-        guest = await self._authenticate(*websocket.basic_login(), ocpp=True)
-        if guest is None:
-            with suppress(*BROKEN):
-                await websocket.ask_for_login()
-            raise Refusal("wrong login")
-        await websocket.accept()
-        return OcppCarrier(guest, websocket, self.refused)
+    async def _log_in_ocpp(
+        self, stream: AnyByteStream, request: Handshake, early: bytes, caller: Caller
+    ) -> Carrier:
+        claims, password = request.login
+        caller.claim = next(iter(claims), "")
+        try:
+            version, offer = request.choose_ocpp()
+        except Refusal as refusal:
+            await _turn_away(caller, refusal, stream, handshake.rejection(handshake.BAD_REQUEST))
+        try:
+            guest = await self._authenticate(caller, claims, password, ocpp=True)
+        except Refusal as refusal:
+            await _turn_away(caller, refusal, stream, handshake.rejection(handshake.ASK_FOR_LOGIN))
+        await stream.send(request.acceptance(offer))
+        for breach in request.breaches:
+            if guest.outlet:
+                guest.outlet.warn(breach)
+        return OcppCarrier(guest, caller, WebSocket(stream, early, limits.MAX_OCPP_BYTES), version)
 
     async def _authenticate(
-        self, name: str | None, password: bytes | None, *, ocpp: bool
-    ) -> Guest | None:
-        guest = self._guests.get(name or "")
-        if guest and password and guest.speaks_ocpp == ocpp:
-            verify = self._registry.verify
-            if await run_sync(verify, guest.name, password, limiter=self._hashing):
-                return guest
-        await anyio.sleep(limits.FAILED_LOGIN_DELAY_S)
-        return None
+        self, caller: Caller, claims: Sequence[str], password: bytes, *, ocpp: bool
+    ) -> Guest:
+        caller.patience.deadline = (
+            inf  # It has said all, and the wait for the hash is not its fault.
+        )
+        try:
+            name = await run_sync(self._registry.log_in, claims, password, limiter=self._hashing)
+        except LoginError as error:
+            raise Refusal("wrong login", str(error)) from None
+        guest = self._guests.get(name)
+        if guest is None:
+            cause = self._left_out.get(name, f"{name} was added after this run began")
+        elif guest.speaks_ocpp != ocpp:
+            cause = (
+                f"it speaks {'OCPP' if ocpp else 'MQTT'}, and {name} was added with another role"
+            )
+        else:
+            return guest
+        raise Refusal("wrong login", cause)
+
+
+async def _turn_away(caller: Caller, refusal: Refusal, channel: Channel, answer: bytes) -> NoReturn:
+    """The user is told at once, and the client after a delay, which slows guessing down."""
+    caller.refuse(refusal)
+    await anyio.sleep(limits.FAILED_LOGIN_DELAY_S)
+    await channel.send(answer)
+    raise anyio.EndOfStream

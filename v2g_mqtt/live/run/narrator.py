@@ -32,14 +32,12 @@ class Narrator:
         self._tell = tell
         self._behind = False
         self._told_online = self._online()
-        self._told_causes: set[str] = set()
 
     async def narrate(self) -> None:
         while True:
             await anyio.sleep(LOOK_S)
             self._tell_lag()
             self._tell_devices()
-            self._tell_refusals()
 
     def annotate(self, outcome: Outcome) -> Outcome:
         notes = []
@@ -79,8 +77,3 @@ class Narrator:
                 self._told_online[name] = online
                 state = "online" if online else "offline"
                 self._tell(f"{name} is {state} at {self._clock.now_s:z.0f} s.")
-
-    def _tell_refusals(self) -> None:
-        for cause in sorted(self._refused.keys() - self._told_causes):
-            self._told_causes.add(cause)
-            self._tell(f"The gateway refused: {cause}. Repeats are only counted.")

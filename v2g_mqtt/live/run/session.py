@@ -1,14 +1,10 @@
 """A scenario against the wall clock: the same actors and links, with real devices among them."""
 
-import signal
 import socket
 import ssl
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from math import ceil
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import anyio
@@ -17,39 +13,32 @@ from anyio.abc import SocketListener, TaskGroup
 import v2g_mqtt.mqtt.amqtt_adapter  # noqa: F401  (Slow, so done before the clock starts.)
 from v2g_mqtt.actors.actor import Actor
 from v2g_mqtt.actors.charger import Charger
-from v2g_mqtt.bus.topics import topic
 from v2g_mqtt.clock.paced import PacedClock
 from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress, Timing
-from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.emulation.surroundings import collector_held_back, first_error
-from v2g_mqtt.errors import InputError
+from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.live.bridges.wiring import Bridges
 from v2g_mqtt.live.dashboard import open_dashboard
-from v2g_mqtt.live.gateway.access import ActorAccess, ObserverAccess
 from v2g_mqtt.live.gateway.address import BrokerAddress, host_and_port
-from v2g_mqtt.live.gateway.carrier import Guest
+from v2g_mqtt.live.gateway.carrier import Onlooker
 from v2g_mqtt.live.gateway.logins import Device, Registry
+from v2g_mqtt.live.gateway.refusals import Refusals
 from v2g_mqtt.live.gateway.server import Gateway
-from v2g_mqtt.live.run.external import MIN_KEEP_ALIVE_S, ExternalBroker, check_login
+from v2g_mqtt.live.run.external import ExternalBroker
+from v2g_mqtt.live.run.forecast import Forecast
+from v2g_mqtt.live.run.guests import Guests
 from v2g_mqtt.live.run.narrator import Narrator
 from v2g_mqtt.live.world.actor import World
-from v2g_mqtt.live.world.messages import WORLD
 from v2g_mqtt.mqtt.brokers import MqttSettings
-from v2g_mqtt.network.hosts import Host
-from v2g_mqtt.network.lines.tables import IdealSettings
-from v2g_mqtt.network.network import Network
-from v2g_mqtt.pipes import Link, Server
-from v2g_mqtt.results.folder import Run
+from v2g_mqtt.pipes import Server
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.scenario import BrokerRestart, Scenario
 from v2g_mqtt.schemes.scheme import Scheme
-from v2g_mqtt.world.geometry import Position
-from v2g_mqtt.world.mobility import Fixed
 
 # On the wall.
 FAREWELL_S = 1.0  # And two round trips.
 WIND_DOWN_S = 10.0
 NOTICE_STOP_S = 0.05
+ANTEROOM_STEP_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -63,73 +52,37 @@ class LiveOptions:
     tell: Callable[[str], None] = print
     progress: Progress | None = None
     dashboard: socket.socket | None = None  # Its listening socket.
-
-
-def run_live(scenario: Scenario, folder: Path, options: LiveOptions, *, report: bool = True) -> Run:
-    if isinstance(options.door, BrokerAddress):
-        _check_external(scenario, options.door)
-        # A ping's answer crosses a real socket, however fast the clock runs.
-        least_s = min(ceil(MIN_KEEP_ALIVE_S * options.speed), 0xFFFF)
-        mqtt = scenario.mqtt.model_copy(
-            update={"keep_alive_s": max(scenario.mqtt.keep_alive_s, least_s)}
-        )
-        scenario = scenario.model_copy(update={"mqtt": mqtt})
-    _allow_many_sockets()
-
-    @contextmanager
-    def prepare(scheme: Scheme[Any], tables: Tables) -> Iterator[Callable[[], Outcome]]:
-        session = LiveSession(scheme, tables, options)
-
-        def play() -> Outcome:
-            until_saved.enter_context(_on_signals(session.ask_to_stop))
-            return session.run()
-
-        options.tell("Solving the reference first; devices can join after that.")
-        yield play
-
-    # The run cannot be repeated, so a second Ctrl-C must not cut off the writing of its results.
-    with ExitStack() as until_saved:
-        return record_run(scenario, folder, prepare, report, repeatable=False)
-
-
-def _check_external(scenario: Scenario, address: BrokerAddress) -> None:
-    if any(isinstance(fault, BrokerRestart) for fault in scenario.faults):
-        raise InputError("faults: a broker-restart has no effect on an external broker")
-    for key in ("max_queued", "broker_rate_per_s"):
-        if getattr(scenario.mqtt, key) != getattr(MqttSettings(), key):
-            raise InputError(f"mqtt.{key} has no effect on an external broker")
-    probe = topic(scenario.site, "+", WORLD, "+")
-    check_login(address, probe if scenario.mqtt.qos == 2 else None)
-
-
-def _external_warnings(mqtt: MqttSettings) -> Iterator[str]:
-    if mqtt.max_in_flight:
-        yield "mqtt.max_in_flight holds for the emulated clients; the external broker has its own."
-    if mqtt.broker != MqttSettings().broker:
-        yield "mqtt.broker has no effect beside an external broker."
+    onlooker: Onlooker | None = None
 
 
 class LiveSession:
+    """`run` lets devices in at once, and starts the clock once `go_ahead` has been called."""
+
     def __init__(self, scheme: Scheme[Any], tables: Tables, options: LiveOptions) -> None:
         self.options = options
         self.clock = PacedClock(options.speed)
         timing = Timing(options.wait_s * options.speed, WIND_DOWN_S * options.speed, real_time=True)
-        self.emulator = Emulator(scheme, tables, self.clock, timing)
-        self.devices = _admitted(options)
+        self.emulator = emulator = Emulator(scheme, tables, self.clock, timing)
+        registered = options.registry.read()
+        self.devices = _admitted(registered, options)
         self._dashboard = (
-            open_dashboard(options.dashboard, self.emulator, self.clock)
-            if options.dashboard
-            else None
+            open_dashboard(options.dashboard, emulator, self.clock) if options.dashboard else None
         )
-        self._refused: Counter[str] = Counter()
+        self._refusals = Refusals(options.tell)
+        self._forecasts: Mapping[str, Forecast] | None = None
         self._stop_asked = False
         self._external: ExternalBroker | None = None
-        self._server: Server = self.emulator.broker
+        self._server: Server = emulator.broker
         if isinstance(options.door, BrokerAddress):
             self._server = self._external = ExternalBroker(options.door, self.clock)
-            self.emulator.warnings += _external_warnings(scheme.scenario.mqtt)
+            emulator.warnings += _external_warnings(scheme.scenario.mqtt)
         external = self._external is not None
-        self.bridges = Bridges(self.emulator, options.speed, options.tell, external=external)
+        self.bridges = Bridges(emulator, options.speed, options.tell, external=external)
+        self._guests = Guests(
+            self.devices, emulator, self.clock, self._server, self.bridges, options.onlooker
+        )
+        for name in registered.keys() - self.devices.keys():
+            self._guests.left_out[name] = f"--device admits only others than {name}"
 
     def run(self) -> Outcome:
         try:
@@ -138,105 +91,103 @@ class LiveSession:
         finally:
             self.emulator.close_records()  # What led up to a failure is in the last batch.
 
+    def go_ahead(self, forecasts: Mapping[str, Forecast] | None = None) -> None:
+        """The reference is solved, so the scheme may cast. Any thread may call it."""
+        self._forecasts = forecasts or {}
+
     def ask_to_stop(self) -> None:
         """It only leaves a note, so a signal handler may call it at any moment."""
         self._stop_asked = True
 
     async def _play(self) -> Outcome:
-        guests = self._wire()
-        narrator = Narrator(self.clock, self.world, self.bridges, self._refused, self.options.tell)
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(self._stop_when_asked)
-            if self._dashboard:
-                self.options.tell(f"Dashboard: {self._dashboard.url}")
-                tasks.start_soon(self._dashboard.serve)
-            await self._open_door(guests, tasks)
-            tasks.start_soon(self.clock.keep_pace)
-            tasks.start_soon(narrator.narrate)
             try:
-                outcome = await self.emulator.play()
+                outcome = await self.emulator.play(partial(self._prelude, tasks))
             finally:
                 tasks.cancel_scope.cancel()
                 if self._external:
                     with anyio.CancelScope(shield=True):
                         await self._external.close()
-        return narrator.annotate(outcome)
+        return self._narrator.annotate(outcome)
 
-    def _wire(self) -> dict[str, Guest]:
-        emulator, stage = self.emulator, self.emulator.stage
-        cast = emulator.cast()
-        replaced = self._replaced(cast)
-        hosts = [
-            Host(name, Fixed(Position(*at)) if at else actor.place, actor.wired and not at)
-            for name, actor in replaced.items()
-            for at in [self.devices[name].position_m]
-        ]
-        ours = [actor for actor in cast if actor.name not in replaced]
-        links = emulator.connect(ours, self._server, hosts)
-        farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
-        native = {name: one for name, one in replaced.items() if not self.devices[name].bridge}
-        self.world = World(
-            stage, cast, native, self.clock.speed, farewell_s, emulator.scheme.limit_s
-        )
-        emulator.join(self.world, self._direct_link(self.world.name), trades=False)
-        if replaced:
-            stage.books.expect_hardware([n for n, a in native.items() if isinstance(a, Charger)])
-        if self.options.progress:
-            emulator.report_progress(self.options.progress)
-
-        site = stage.site
-        guests = {
-            name: Guest(
-                name, ActorAccess(site, name), link, self.clock, f"{site}:{name}", stage.traffic
-            )
-            for name, link in zip(replaced, links, strict=True)
-        }
-        for name, device in self.devices.items():
-            if device.role == "observer":
-                link = self._direct_link(name)
-                guests[name] = Guest(name, ObserverAccess(), link, self.clock, None, None)
-            elif device.bridge and name in replaced:
-                link = self._direct_link(name)
-                guests[name] = self.bridges.admit(guests[name], replaced[name], device.bridge, link)
+    async def _prelude(self, tasks: TaskGroup) -> None:
+        tell = self.options.tell
+        await self._open_door(tasks)
+        forecasts = await self._wait_for_the_reference()
+        replaced = self._wire()
+        self._narrator = Narrator(self.clock, self.world, self.bridges, self._refusals.counts, tell)
+        tasks.start_soon(self._stop_when_asked)
         if self._dashboard:
-            self._dashboard.board.watch(cast, self.world, self.bridges, self.devices)
-        return guests
+            tell(f"Dashboard: {self._dashboard.url}")
+            tasks.start_soon(self._dashboard.serve)
+        self._announce(replaced, forecasts)
+        tasks.start_soon(self.clock.keep_pace)
+        tasks.start_soon(self._narrator.narrate)
 
-    def _replaced(self, cast: Sequence[Actor]) -> dict[str, Actor]:
-        """The actors whose places devices take."""
-        actors, replaced = {actor.name: actor for actor in cast}, {}
-        for name, device in self.devices.items():
-            if device.role == "observer":
-                continue
-            cause = f"this scenario has no {device.role} named {name}"
-            if self._external and device.bridge and device.bridge.protocol == "ocpp":
-                cause = "OCPP comes in by the gateway, and --broker opens none"
-            elif name in actors and _role_of(actors[name]) == device.role:
-                replaced[name] = actors[name]
-                self.options.tell(f"The real {device.role} {name} takes the emulated one's place.")
-                continue
-            if self.options.only:
-                raise InputError(f"--device {name}: {cause}")
-            self.options.tell(f"The device {name} stays out: {cause}.")
-        return replaced
-
-    def _direct_link(self, name: str) -> Link:
-        """For what stands beside the broker, outside the emulated network."""
-        emulator = self.emulator
-        area = emulator.scenario.area
-        wire = Network(IdealSettings(), [], area, self.clock, emulator.stage.streams)
-        return wire.attach([Host(name, Fixed(area.centre), wired=True)], self._server)[0]
-
-    async def _open_door(self, guests: Mapping[str, Guest], tasks: TaskGroup) -> None:
-        options, door = self.options, self.options.door
+    async def _open_door(self, tasks: TaskGroup) -> None:
+        options, door, guests = self.options, self.options.door, self._guests
         if isinstance(door, BrokerAddress):
             where = f"Playing on {door}"
         else:
             where = f"Listening on mqtt{'s' * bool(options.tls)}://{host_and_port(door)}"
-            gateway = Gateway(guests, options.registry, options.tls, self._refused)
+            gateway = Gateway(
+                guests, guests.left_out, options.registry, options.tls, self._refusals
+            )
             tasks.start_soon(_serve, await SocketListener.from_socket(door), gateway)
-        opens_s = -self.clock.now_s / options.speed
-        options.tell(f"{where}; the market opens in {opens_s:.1f} s. Ctrl-C stops it.")
+        options.tell(f"{where}; devices can join now.")
+
+    async def _wait_for_the_reference(self) -> Mapping[str, Forecast]:
+        """Emulated time stands still, and what devices say is answered within that instant."""
+        waiting = dict(self._guests.anterooms)
+        while (forecasts := self._forecasts) is None:
+            if self._stop_asked:
+                raise RunError("the run was stopped before its reference was solved")
+            await anyio.sleep(ANTEROOM_STEP_S)
+            self.clock.run_until(self.clock.now_s)
+            for name in [name for name, anteroom in waiting.items() if anteroom.occupied]:
+                del waiting[name]
+                self.options.tell(f"{name} has logged in, and waits for the reference.")
+        return forecasts
+
+    def _wire(self) -> list[Actor]:
+        """Returns the actors whose places devices take."""
+        emulator, stage, guests = self.emulator, self.emulator.stage, self._guests
+        cast = emulator.cast()
+        replaced = guests.replace(cast, self._stays_out)
+        ours = [actor for actor in cast if actor not in replaced]
+        links = emulator.connect(ours, self._server, [guests.host(actor) for actor in replaced])
+        farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
+        native = {one.name: one for one in replaced if not self.devices[one.name].bridge}
+        self.world = World(
+            stage, cast, native, self.clock.speed, farewell_s, emulator.scheme.limit_s
+        )
+        emulator.join(self.world, guests.direct_link(self.world.name), trades=False)
+        if replaced:
+            stage.books.expect_hardware([n for n, a in native.items() if isinstance(a, Charger)])
+        if self.options.progress:
+            emulator.report_progress(self.options.progress)
+        for actor, link in zip(replaced, links, strict=True):
+            guests.seat(actor, link)
+        if self._dashboard:
+            self._dashboard.board.watch(cast, self.world, self.bridges, self.devices)
+        return replaced
+
+    def _stays_out(self, name: str, cause: str) -> None:
+        if self.options.only:
+            raise InputError(f"--device {name}: {cause}")
+        self.options.tell(f"The device {name} stays out: {cause}.")
+
+    def _announce(self, replaced: Sequence[Actor], forecasts: Mapping[str, Forecast]) -> None:
+        tell, speed = self.options.tell, self.clock.speed
+        for actor in replaced:
+            name, device = actor.name, self.devices[actor.name]
+            tell(f"The real {device.role} {name} takes the emulated one's place.")
+            if name in forecasts and isinstance(actor, Charger):
+                tell(forecasts[name].news(name, speed))
+                for caution in forecasts[name].cautions(name, device, actor.station):
+                    tell(caution)
+                    self.emulator.warnings.append(caution)
+        tell(f"Ready; the market opens in {-self.clock.now_s / speed:.1f} s. Ctrl-C stops it.")
 
     async def _stop_when_asked(self) -> None:
         while not self._stop_asked:
@@ -249,25 +200,12 @@ class LiveSession:
         self.emulator.stop()
 
 
-@contextmanager
-def _on_signals(callback: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, SIGTERM, and a terminal that closes, unless `nohup` says otherwise."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    with ExitStack() as restore:
-        for number in numbers:
-            restore.callback(signal.signal, number, signal.signal(number, lambda *_: callback()))
-        yield
-
-
 async def _serve(listener: SocketListener, gateway: Gateway) -> None:
     async with listener:
         await listener.serve(gateway.serve)
 
 
-def _admitted(options: LiveOptions) -> dict[str, Device]:
-    devices = options.registry.read()
+def _admitted(devices: dict[str, Device], options: LiveOptions) -> dict[str, Device]:
     if unknown := [name for name in options.only if name not in devices]:
         raise InputError(f"there is no device {unknown[0]!r} in {options.registry.path}")
     if not devices:
@@ -275,15 +213,8 @@ def _admitted(options: LiveOptions) -> dict[str, Device]:
     return {name: devices[name] for name in options.only} or devices
 
 
-def _role_of(actor: Actor) -> str | None:
-    if isinstance(actor, Charger):
-        return "charger"
-    return "vehicle" if actor.name.startswith("ev-") else None
-
-
-def _allow_many_sockets() -> None:
-    with suppress(ImportError, ValueError, OSError):
-        import resource  # Not on Windows.
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))
+def _external_warnings(mqtt: MqttSettings) -> Iterator[str]:
+    if mqtt.max_in_flight:
+        yield "mqtt.max_in_flight holds for the emulated clients; the external broker has its own."
+    if mqtt.broker != MqttSettings().broker:
+        yield "mqtt.broker has no effect beside an external broker."

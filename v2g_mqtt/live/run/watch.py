@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
+from functools import cache
 from importlib.metadata import entry_points
 from queue import SimpleQueue
 
@@ -19,6 +20,7 @@ from v2g_mqtt.live.run.external import check_login
 from v2g_mqtt.mqtt.routing import is_valid_filter
 
 _MOST_SHOWN_BYTES = 200
+_MOST_SHOWN_OCPP = 2000
 
 
 def known_messages() -> dict[tuple[int, str], type[Message]]:
@@ -42,6 +44,18 @@ def describe(topic: str, payload: bytes, known: dict[tuple[int, str], type[Messa
         case ["v2g", _, kind, _, _]:
             return f"{shown_topic}  {_decode(kind, payload, known)}"
     return f"{shown_topic}  {payload[:_MOST_SHOWN_BYTES]!r}"
+
+
+def describe_frame(topic: str | None, payload: bytes) -> str:
+    """One line for a charger's own traffic. OCPP has no topics."""
+    if topic is not None:
+        return describe(topic, payload, _known_once())
+    text = payload[:_MOST_SHOWN_OCPP].decode(errors="replace")
+    shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    return shown + f"... ({len(payload):,} bytes)" * (len(payload) > _MOST_SHOWN_OCPP)
+
+
+_known_once = cache(known_messages)
 
 
 def _decode(kind: str, payload: bytes, known: dict[tuple[int, str], type[Message]]) -> str:

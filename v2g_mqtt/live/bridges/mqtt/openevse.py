@@ -2,15 +2,27 @@
 
 import json
 
-from v2g_mqtt.live.bridges.gauge import number
-from v2g_mqtt.live.bridges.mqtt.outlet import Command, TopicOutlet, parse_json
-from v2g_mqtt.live.bridges.settings import MIN_CURRENT_A
+from v2g_mqtt.live.bridges.figures import number, parse_json
+from v2g_mqtt.live.bridges.mapping import MIN_CURRENT_A
+from v2g_mqtt.live.bridges.mqtt.tree import TreeOutlet
+from v2g_mqtt.live.bridges.outlet import Order
+from v2g_mqtt.mqtt.packets import Publish
 
 CHARGING = 3
+FAULTS = {  # Of `state`.
+    4: "ventilation required",
+    5: "diode check failed",
+    6: "ground fault",
+    7: "no ground",
+    8: "stuck relay",
+    9: "ground fault self-test failed",
+    10: "over temperature",
+    11: "over current",
+}
 NO_CLAIM = {"state": "null"}
 
 
-class OpenEvse(TopicOutlet):
+class OpenEvse(TreeOutlet):
     setting_keys = ("claim", "override")
     command_keys = ("claim",)
     # Of its registers, only `session_energy` moves during a charge in every firmware.
@@ -26,7 +38,7 @@ class OpenEvse(TopicOutlet):
     @property
     def confirmed(self) -> bool:
         held = self._known.get("claim")
-        asked = self._claim(self.current_a)
+        asked = self._claim(self.order.current_a)
         return self.online and isinstance(held, dict) and asked.items() <= held.items()
 
     def _claim(self, current_a: int | None) -> dict[str, object]:
@@ -40,11 +52,12 @@ class OpenEvse(TopicOutlet):
             "auto_release": True,  # So that it outlives us only until the car leaves.
         }
 
-    def _commands(self, current_a: int | None) -> list[Command]:
-        return [("claim", "release" if current_a is None else json.dumps(self._claim(current_a)))]
+    def _commands(self, order: Order) -> list[Publish]:
+        claim = json.dumps(self._claim(order.current_a))
+        return [self._set("claim", "release" if order.current_a is None else claim)]
 
-    def _will(self) -> Command:
-        return self._commands(self.safe_current_a)[0]
+    def _will(self) -> Publish:
+        return self._commands(self.safe_order)[0]
 
     def _note_setting(self, key: str, value: object) -> None:
         super()._note_setting(key, value)
@@ -55,15 +68,18 @@ class OpenEvse(TopicOutlet):
         match key:
             case "amp" if not self._stopped:
                 voltage_v = self._voltage_v or self.settings.voltage_v
-                current_a = number(payload, least=-1000) / 1000
-                self._measure(current_a * voltage_v * self.settings.phases / 1000)
+                current_a = max(0.0, number(payload, least=-1000)) / 1000
+                self.gauge.measure(current_a * voltage_v * self.settings.phases / 1000)
             case "voltage":
                 self._voltage_v = number(payload, most=300)
             case "state":
-                self._stopped = number(payload) != CHARGING
-                self._note_charging(not self._stopped)
+                state = int(number(payload))
+                self._stopped = state != CHARGING
+                self.gauge.note_flowing(not self._stopped)
+                if state in FAULTS:
+                    self.warn(f"reports a fault: {FAULTS[state]}")
             case "session_energy":
-                self.gauge.read_register(number(payload) / 1000)
+                self.gauge.read(number(payload) / 1000)
             case "":
                 news = parse_json(payload)
                 return isinstance(news, dict) and news.get("state") == "connected"

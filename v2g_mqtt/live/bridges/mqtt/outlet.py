@@ -1,142 +1,106 @@
-"""What the chargers that speak MQTT share: a tree of topics, with one value in each."""
+"""What the bridges that speak MQTT share: a client, and the rules for retained messages."""
 
-import json
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import ceil
-from typing import ClassVar
 
-from v2g_mqtt.live.bridges.outlet import Outlet
+from v2g_mqtt.live.bridges.outlet import Order, Outlet
 from v2g_mqtt.mqtt.client import Client
 from v2g_mqtt.mqtt.packets import Connect, Publish
 from v2g_mqtt.pipes import Link
 
 KEEP_ALIVE_S = 10  # On the wall.
 
-Command = tuple[str, str]  # A key, and what is written to `<key>/set`.
 
-
-def parse_json(payload: bytes) -> object:
-    try:
-        return json.loads(payload)
-    except (ValueError, RecursionError):
-        raise ValueError("a payload that is not JSON") from None
-
-
-class TopicOutlet(Outlet):
+class MqttOutlet(Outlet):
     """It is also the charger's `Access` at the gateway.
 
-    A retained message may be weeks old, so it is no reading and no sign of life. A retained
-    setting counts once the charger is heard, since the charger keeps those up to date.
+    A retained message may be weeks old, so it is no reading and no sign of life.
     """
 
-    setting_keys: ClassVar[tuple[str, ...]]  # Retained JSON.
-    command_keys: ClassVar[tuple[str, ...]]
-    reading_keys: ClassVar[tuple[str, ...]]
+    _client: Client | None = None
 
     @property
-    def presence_topic(self) -> str | None:
-        """Where the charger's will goes, if that is outside its tree."""
-        return None
+    @abstractmethod
+    def _topics(self) -> Collection[str]:
+        """Those that the bridge reads and those that it writes."""
 
     @abstractmethod
-    def _commands(self, current_a: int | None) -> list[Command]:
-        """What to send for that current, in order."""
+    def _is_command(self, topic: str) -> bool: ...
 
     @abstractmethod
-    def _will(self) -> Command:
+    def _commands(self, order: Order) -> list[Publish]:
+        """What to send for it, in order."""
+
+    @abstractmethod
+    def _will(self) -> Publish:
         """The one command that comes closest to the safe setting, and is no less safe."""
 
     @abstractmethod
-    def _read(self, key: str, payload: bytes) -> bool:
-        """Take a fresh message. False if it says that the charger has gone."""
+    def _take(self, message: Publish) -> None:
+        """Raises ValueError if the payload makes no sense."""
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """What the charger holds is no longer known."""
 
     def connect(
         self, link: Link, client_id: str, draw: Callable[[], float], *, external: bool
     ) -> None:
         """On an `external` broker, only the will releases the charger if the emulator dies."""
         self._needs_will = external
-        self._root = f"{self.settings.topic}/"
-        self._known: dict[str, object] = {}
-        self._sent: list[Command] = []
+        self._sent: list[Publish] = []
+        self._forget()
         keep_alive_s = min(ceil(KEEP_ALIVE_S * self.speed), 0xFFFF)
-        connect = Connect(client_id, keep_alive_s, will=self._packet(self._will()))
-        keys = *self.setting_keys, *self.reading_keys, *(f"{k}/set" for k in self.command_keys)
-        filters = [root + key for root in self.settings.roots for key in keys]
-        filters += filter(None, [self.presence_topic])
+        connect = Connect(client_id, keep_alive_s, will=self._will())
         self._client = Client(connect, link, self.clock, self, draw)
-        self._client.start(tuple((name, 0) for name in filters))
+        self._client.start(tuple((topic, 0) for topic in self._topics))
 
     def release_bytes(self) -> bytes:
-        return b"".join(self._packet(one).encode() for one in self._commands(self.safe_current_a))
+        return b"".join(command.encode() for command in self._commands(self.safe_order))
 
     def may_publish(self, message: Publish) -> bool:
-        key = self._key(message.topic)
-        return message.topic == self.presence_topic if key is None else not key.endswith("/set")
+        return self.may_subscribe(message.topic) and not self._is_command(message.topic)
 
     def may_subscribe(self, topic_filter: str) -> bool:
-        return self._key(topic_filter) is not None
+        roots = tuple(f"{root.removeprefix('/')}/" for root in self.settings.roots)
+        return f"{topic_filter.removeprefix('/')}/".startswith(roots)
 
     def may_retain(self, topic: str) -> bool:
-        return self._key(topic) in self.setting_keys
+        return False
 
     def on_ready(self) -> None:
         self._repeat()
-        self._command()
+        self._spread_news()
 
     def on_disconnect(self) -> None:
-        self._known = {}
+        self._forget()
         self._lose()
 
     def on_message(self, message: Publish) -> None:
-        key = self._key(message.topic) or ""
-        try:
-            if key.endswith("/set"):
-                self._remove_if_retained(message)
-                return
-            if key in self.setting_keys and message.payload:
-                self._note_setting(key, parse_json(message.payload))
-            if message.payload and not message.retain:
-                self._take(key, message)
-        except ValueError as error:
-            self.on_malformed(f"{str(error)[:80]}, in {message.topic}")
-
-    def _take(self, key: str, message: Publish) -> None:
-        if key:
-            self._root = message.topic.removesuffix(key)
-            if self._needs_will and (heard := self._root[:-1]) != self.settings.topic:
-                self.warn(f"would miss the bridge's will; add it again with --topic {heard}")
-        if self._read(key, message.payload):
-            self._hear()
-        else:
-            self._lose()
-
-    def _note_setting(self, key: str, value: object) -> None:
-        was_confirmed = self.confirmed
-        self._known[key] = value
-        if was_confirmed and not self.confirmed:
-            self._repeat()
-
-    def _remove_if_retained(self, command: Publish) -> None:
-        if command.retain and command.payload:
+        if not message.payload:
+            return
+        if not self._is_command(message.topic):
+            try:
+                self._take(message)
+            except ValueError as error:
+                self.on_malformed(f"{error}, in {message.topic}")
+        elif message.retain:
             self.warn("had a retained command, which would replay at each login; it was removed")
-            self._client.publish(Publish(command.topic, b"", retain=True))
+            self._publish([Publish(message.topic, b"", retain=True)])
             self._repeat()
 
     def _command(self) -> None:
-        # At QoS 0 and never retained: a command that is stored would come back out of its time.
-        if (commands := self._commands(self.current_a)) != self._sent and self._client.ready:
+        if (commands := self._commands(self.order)) != self._sent and self._publish(commands):
             self._sent = commands
-            for command in commands:
-                self._client.publish(self._packet(command))
 
     def _repeat(self) -> None:
         self._sent = []
 
-    def _packet(self, command: Command) -> Publish:
-        key, text = command
-        return Publish(f"{self._root}{key}/set", text.encode())
-
-    def _key(self, topic: str) -> str | None:
-        roots = self.settings.roots
-        return next((topic.removeprefix(root) for root in roots if topic.startswith(root)), None)
+    def _publish(self, commands: list[Publish]) -> bool:
+        """At QoS 0 and never retained: a command that is stored would come back out of its time."""
+        if not (self._client and self._client.ready):
+            return False
+        for command in commands:
+            self._client.publish(command)
+        return True

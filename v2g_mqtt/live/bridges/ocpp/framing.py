@@ -1,6 +1,12 @@
-"""OCPP messages on an emulated link, which carries bytes. A length stands for each frame's head."""
+"""OCPP messages on an emulated link, which carries bytes. A length stands for each frame's head.
+
+A connection's first frame stands for the handshake, and holds the version that it settled on.
+"""
 
 from collections.abc import Iterator
+
+# By preference. Only 2.1 steers better than 1.6, which chargers have spoken for longest.
+VERSIONS = ("2.1", "1.6", "2.0.1")
 
 _HEAD_BYTES = 4
 

@@ -1,71 +1,71 @@
-"""A central system for one OCPP 1.6J charger. It steers connector 1 with one charging profile."""
+"""A central system for one charger. Each connection brings its own version of OCPP."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
 from functools import partial
-from math import ceil, inf
-from typing import NamedTuple
+from math import inf
+from uuid import uuid4
 
-from v2g_mqtt.clock.clock import Scheduler
-from v2g_mqtt.live.bridges.gauge import number
-from v2g_mqtt.live.bridges.ocpp.peer import Payload, Peer, call_bytes
-from v2g_mqtt.live.bridges.ocpp.samples import ENERGY, POWER, Sample, counts_in_kwh, read_sample
+from v2g_mqtt.clock.clock import Alarm, Scheduler
+from v2g_mqtt.live.bridges.figures import quoted
+from v2g_mqtt.live.bridges.ocpp.dialect import Chore, Dialect
+from v2g_mqtt.live.bridges.ocpp.fields import Payload, table
+from v2g_mqtt.live.bridges.ocpp.peer import Answer, Call, Peer, Request
+from v2g_mqtt.live.bridges.ocpp.profiles import Abilities
+from v2g_mqtt.live.bridges.ocpp.station import REASONS, Station
+from v2g_mqtt.live.bridges.ocpp.steering import Steering
+from v2g_mqtt.live.bridges.ocpp.v2 import Ocpp2
+from v2g_mqtt.live.bridges.ocpp.v16 import Ocpp16
 from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.bridges.settings import BridgeSettings
-from v2g_mqtt.pipes import Endpoint, Pipe
+from v2g_mqtt.pipes import Endpoint, Pipe, Server
 
-CONNECTOR = 1
-PROFILE_ID = 2407
-ID_TAG = "v2g-mqtt"
-
-# On the wall.
-CALL_TIMEOUT_S = 30.0
-HEARTBEAT_S = 30
-LEASE_S = 120.0  # The charger falls to its safe current unless the profile is renewed.
-BACKDATE_S = 600  # So that a profile holds at once on a charger whose clock is slow.
-
-_UNITS, _TOP_LEVEL = "ChargingScheduleAllowedChargingRateUnit", "ChargeProfileMaxStackLevel"
-_SET_UP: tuple[tuple[str, Payload], ...] = (
-    ("ChangeConfiguration", {"key": "MeterValuesSampledData", "value": f"{ENERGY},{POWER}"}),
-    ("ChangeConfiguration", {"key": "MeterValueSampleInterval", "value": "5"}),
-    ("TriggerMessage", {"requestedMessage": "StatusNotification", "connectorId": CONNECTOR}),
-)
-_NOTED = {"DiagnosticsStatusNotification", "FirmwareStatusNotification"}
+_SHORTEST_FLOW_S = 0.1  # On the wall.
 
 
-class _Order(NamedTuple):
-    current_a: int | None
-    until_s: float
-    final: bool
-
-
-class Ocpp16(Outlet):
+class OcppOutlet(Outlet):
     """It is also the server at the far end of the charger's emulated link."""
 
     def __init__(
-        self, settings: BridgeSettings, clock: Scheduler, speed: float, tell: Callable[[str], None]
+        self,
+        settings: BridgeSettings,
+        clock: Scheduler,
+        speed: float,
+        tell: Callable[[str], None],
+        utc_s: Callable[[], float],
     ) -> None:
         super().__init__(settings, clock, speed, tell)
         self._peer: Peer | None = None
-        self._in_watts = self._refuses = self._waiting_car = False
-        self._stack_level = self._transactions = 0
-        self._transaction: int | None = None
-        self._sample = Sample("", None, None)
-        self._begin()
+        self._limit_reached = Alarm(clock, self._spread_news)
+        self._station = Station(self, utc_s)
+        self._speak("1.6")
 
     @property
     def confirmed(self) -> bool:
-        return self.online and self._held == self._order and self.clock.now_s < self._renew_s
+        return self.online and self._steering.confirmed
+
+    @property
+    def server(self) -> Server:
+        return self
+
+    @property
+    def description(self) -> str:
+        model = f", as {quoted(self._station.model)}" * bool(self._station.model)
+        return f"OCPP {self._dialect.version}{model}"
 
     def release_bytes(self) -> bytes:
-        return call_bytes(*self._call_for(_Order(self.safe_current_a, inf, final=True)))
+        return b"".join(call.encode(str(uuid4())) for call in self._steering.release_calls())
 
     def accept(self, pipe: Pipe) -> Endpoint:
         if self._peer:
             self._peer.pipe.close()
-        self._peer = Peer(pipe, self.clock, CALL_TIMEOUT_S * self.speed, self)
-        self._begin()
+        self._peer = Peer(pipe, self.clock, self.speed, self)
         return self._peer
+
+    def on_version(self, version: str) -> None:
+        if version != self._dialect.version:
+            self._station.end()  # Its name means nothing in the other version.
+            self._speak(version)
+        self._begin()
 
     def on_heard(self) -> None:
         self._hear()
@@ -74,144 +74,119 @@ class Ocpp16(Outlet):
         self._peer = None
         self._lose()
 
-    def answer(self, action: str, payload: Payload) -> Payload | None:
-        # A charger that takes no limit must not charge.
-        permit = {"idTagInfo": {"status": "Blocked" if self._refuses else "Accepted"}}
-        try:
-            self._note(action, payload)
-        except ValueError as error:
-            self.on_malformed(f"{str(error)[:80]}, in a {action}")
-        match action:
-            case "BootNotification":
-                return {"status": "Accepted", "currentTime": _stamp(), "interval": HEARTBEAT_S}
-            case "Heartbeat":
-                return {"currentTime": _stamp()}
-            case "Authorize":
-                return permit
-            case "StartTransaction":
-                return permit | {"transactionId": self._transactions}
-            case "DataTransfer":
-                return {"status": "UnknownVendorId"}
-            case "StatusNotification" | "MeterValues" | "StopTransaction":
-                return {}
-        return {} if action in _NOTED else None
+    def answer(self, call: Call) -> Payload | None:
+        if call.action == "BootNotification" and self._peer:
+            self._peer.give_up()
+            self._peer.version = self._version_of_boot(call.payload)
+            self.on_version(self._peer.version)
+        answer = self._dialect.answer(call, "Blocked" if self._steering.unfit else "Accepted")
+        if call.action == "NotifyEVChargingNeeds":
+            self._steering.note_needs()
+        return answer
 
-    @property
-    def _order(self) -> _Order:
-        return _Order(self.current_a, self.until_s, self.released)
+    def _version_of_boot(self, boot: Payload) -> str:
+        """What it speaks counts for more than what it offered, if it offered anything."""
+        agreed = self._dialect.version
+        if "chargePointVendor" in boot:
+            spoken = "1.6"
+        else:
+            spoken = "2.0.1" if "chargingStation" in boot and agreed == "1.6" else agreed
+        if spoken != agreed:
+            self.warn(
+                f"speaks OCPP {spoken} on a connection for {agreed}, and was answered in kind"
+            )
+        return spoken
+
+    def _speak(self, version: str) -> None:
+        dialect = Ocpp16 if version == "1.6" else Ocpp2
+        self._dialect: Dialect = dialect(version, self._station, self.settings)
+        self._adopt(Abilities())
+        self._begin()
+
+    def _adopt(self, abilities: Abilities) -> None:
+        self._abilities = abilities
+        self._steering = Steering(self, self._station, self._dialect, abilities)
 
     def _begin(self) -> None:
         """After a restart or a new connection, nothing is known to hold."""
-        self._held: _Order | None = None
-        self._tried: _Order | None = None
-        self._renew_s = self._steer_s = -inf
         self._asked = False
-        self._set_up = list(_SET_UP)
-
-    def _note(self, action: str, payload: Payload) -> None:
-        ours = payload.get("connectorId") == CONNECTOR
-        match action:
-            case "BootNotification" if self._peer:
-                self._peer.give_up()
-                self._begin()
-            case "StatusNotification" if ours:
-                self._waiting_car = payload["status"] == "Preparing"
-                self._note_charging(payload["status"] == "Charging")
-            case "StartTransaction":
-                self._transactions += 1
-                if ours:
-                    self._transaction = self._transactions
-                    self.gauge.read_register(number(payload["meterStart"]) / 1000)
-            case "StopTransaction" if payload["transactionId"] == self._transaction:
-                self._transaction = None
-                self._note_charging(False)
-                self.gauge.read_register(number(payload["meterStop"]) / 1000)
-            case "MeterValues" if ours:
-                self._transaction = payload.get("transactionId", self._transaction)
-                for entry in payload["meterValue"]:
-                    self._note_sample(read_sample(entry["timestamp"], entry["sampledValue"]))
-
-    def _note_sample(self, sample: Sample) -> None:
-        if counts_in_kwh(self._sample, sample):
-            self.warn("labels its energy Wh and counts it in kWh, which is how it was read")
-            self.gauge.register_scale = 1000
-        self._sample = sample
-        if sample.register_kwh is not None:
-            self.gauge.read_register(sample.register_kwh)
-        if sample.power_kw is not None:
-            self._measure(sample.power_kw)
+        self._chores = list(self._dialect.set_up())
+        self._poll_call: Call | None = None
+        self._steering.forget()
 
     def _command(self) -> None:
-        peer, order = self._peer, self._order
-        if peer is None or peer.busy:
-            return
+        peer = self._peer
+        if peer and peer.version and not peer.busy and (request := self._next_request()):
+            peer.send(request)
+
+    def _next_request(self) -> Request | None:
         if not self._asked:
             self._asked = True
-            peer.call("GetConfiguration", {"key": [_UNITS, _TOP_LEVEL]}, self._on_configuration)
-        elif order != self._tried:
-            self._tried, self._held = order, None
-            peer.call(*self._call_for(order), partial(self._on_verdict, order, self.clock.now_s))
-        elif self._set_up and not self.released:
-            peer.call(*self._set_up.pop(0))
-        elif self.clock.now_s >= self._steer_s:
-            self._steer_transaction(peer)
+            return Request(self._dialect.ask_abilities(), self._on_abilities)
+        if request := self._steering.next_request():
+            return request
+        if self._poll_call:
+            call, self._poll_call = self._poll_call, None
+            return Request(call)
+        if self._chores and not self.order.final:
+            chore = self._chores.pop(0)
+            return Request(chore.calls[0], partial(self._on_chore, chore))
+        return None
+
+    def _on_abilities(self, answer: Answer) -> None:
+        abilities = self._dialect.read_abilities(table(answer.payload))
+        if abilities not in (self._abilities, Abilities()):  # What was learnt of it stays.
+            self._adopt(abilities)
+
+    def _on_chore(self, chore: Chore, answer: Answer) -> None:
+        if answer.accepted:
+            return
+        if chore.calls[1:] and not answer.silent:
+            self._chores.insert(0, chore._replace(calls=chore.calls[1:]))
+        elif chore.setting:
+            status = quoted(answer.status) if answer.status else "no answer"
+            self.warn(f"did not change {chore.setting} ({status}), so its readings are asked for")
 
     def _repeat(self) -> None:
-        if not (self._peer and self._peer.busy):
-            self._tried = None
+        if self.confirmed:  # Otherwise the steering is at work already.
+            self._steering.forget()
 
-    def _steer_transaction(self, peer: Peer) -> None:
-        if self._refuses and self._transaction is not None:
-            peer.call("RemoteStopTransaction", {"transactionId": self._transaction})
-        elif self.confirmed and self.current_a and self._waiting_car and self._transaction is None:
-            peer.call("RemoteStartTransaction", {"connectorId": CONNECTOR, "idTag": ID_TAG})
+    def _poll(self, attempt: int) -> bool:
+        self._poll_call = call = self._dialect.poll(attempt) if self.online else None
+        self._command()
+        return call is not None
+
+    def _judge(self) -> None:
+        super()._judge()
+        if self.online:
+            self._steering.watch()
+
+    def _why_idle(self) -> str:
+        station = self._station
+        return "it was stopped by hand" if station.stopped_by_hand else REASONS[station.phase]
+
+    def _feasible(self, power_kw: float) -> float:
+        station, version = self._station, self._dialect.version
+        if power_kw < 0 and version != "2.1":
+            if self.online:
+                self.warn(
+                    f"speaks OCPP {version}, which cannot discharge, and paused when asked to"
+                )
+            return 0.0
+        allowed_kw = station.needs.allow_kw(power_kw)
+        if allowed_kw != power_kw:
+            verb = "gives" if power_kw < 0 else "takes"
+            self.warn(f"has a car that {verb} {abs(allowed_kw):g} of {abs(power_kw):g} kW", verb)
+        if not allowed_kw:
+            return 0.0
+        left_s = station.needs.allow_s(allowed_kw, station.gauge_kwh, station.its_time_s)
+        if left_s < _SHORTEST_FLOW_S:
+            limit = "may not be discharged further" if allowed_kw < 0 else "is full"
+            self.warn(f"paused, since its car says that it {limit}")
+        elif self.exports_more_than(self.settings.max_discharge_kw) and allowed_kw < 0:
+            self.warn("gave more than --max-discharge-kw, so the discharge was ended")
         else:
-            return
-        self._steer_s = self.clock.now_s + CALL_TIMEOUT_S * self.speed
-
-    def _on_configuration(self, answer: Payload) -> None:
-        keys = {one["key"]: one.get("value", "") for one in answer.get("configurationKey", ())}
-        self._in_watts = keys.get(_UNITS, "").strip().lower() in ("power", "w")
-        level = keys.get(_TOP_LEVEL, "")
-        self._stack_level = int(level) if level.isdecimal() else 0  # Above any left-over profile.
-
-    def _on_verdict(self, order: _Order, sent_s: float, answer: Payload) -> None:
-        # `Unknown` says that there was no profile to clear.
-        self._refuses = answer.get("status") not in ("Accepted", "Unknown")
-        if self._refuses:
-            self.warn("refuses charging profiles, so it was not allowed to charge")
-            self._asked = False  # It may have left the question of its unit unanswered.
-        else:
-            self._held = order
-            self._renew_s = inf if order.final else sent_s + LEASE_S / 2 * self.speed
-
-    def _call_for(self, order: _Order) -> tuple[str, Payload]:
-        if order.current_a is None:
-            return "ClearChargingProfile", {"id": PROFILE_ID}
-        periods = [self._period(0, order.current_a)]
-        safe_a = self.settings.max_current_a if self.safe_current_a is None else self.safe_current_a
-        if not order.final and safe_a != order.current_a:
-            lease_s = min(max(0.0, order.until_s - self.clock.now_s) / self.speed, LEASE_S)
-            periods.append(self._period(BACKDATE_S + ceil(lease_s) + 1, safe_a))
-        profile = {
-            "chargingProfileId": PROFILE_ID,
-            "stackLevel": self._stack_level,
-            "chargingProfilePurpose": "TxDefaultProfile",
-            "chargingProfileKind": "Absolute",
-            "chargingSchedule": {
-                "startSchedule": _stamp(-BACKDATE_S),
-                "chargingRateUnit": "W" if self._in_watts else "A",
-                "chargingSchedulePeriod": periods,
-            },
-        }
-        return "SetChargingProfile", {"connectorId": CONNECTOR, "csChargingProfiles": profile}
-
-    def _period(self, start_s: int, current_a: int) -> Payload:
-        settings = self.settings
-        watts = int(current_a * settings.voltage_v * settings.phases)
-        limit = watts if self._in_watts else current_a
-        return {"startPeriod": start_s, "limit": limit, "numberPhases": settings.phases}
-
-
-def _stamp(offset_s: float = 0.0) -> str:
-    return f"{datetime.now(UTC) + timedelta(seconds=offset_s):%Y-%m-%dT%H:%M:%SZ}"
+            self._limit_reached.set(self.clock.now_s + left_s * self.speed)
+            return allowed_kw
+        self._wish = 0.0, inf  # For good, or the meter's rounding would switch it on and off.
+        return 0.0
