@@ -2,8 +2,10 @@ import re
 import stat
 
 import pytest
+from typer.testing import CliRunner
 
 from tests.support import v2g
+from v2g_mqtt.cli.devices import app
 from v2g_mqtt.errors import InputError
 from v2g_mqtt.live.gateway.logins import Device, LoginError, Registry, hash_password, new_password
 
@@ -41,9 +43,9 @@ def test_a_login_lasts_is_stored_hashed_and_can_be_removed(file):
     ],
 )
 def test_a_bad_request_changes_nothing(file, arguments, cause):
-    result = v2g("device", *arguments)
-    assert (result.returncode, file.exists()) == (2, False)
-    assert cause in result.stderr
+    with pytest.raises(InputError, match=cause):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert not file.exists()
 
 
 def test_a_damaged_file_is_named_and_never_overwritten(tmp_path):

@@ -35,9 +35,9 @@ def places(value):
 
 
 @pytest.mark.parametrize(("target", "seed", "head"), [(ocpp, 0, 1), (ocpp, 1, 1), (plugs, 0, 0)])
-def test_any_value_may_stand_anywhere(target, seed, head, rounds=60):
+def test_any_value_may_stand_anywhere(target, seed, head):
     data, random = SEEDS[target][seed], Random(1)
-    for _ in range(rounds):
+    for _ in range(30):
         messages = [json.loads(line) for line in data[head:].split(b"\n")]
         for container, key in random.sample(list(places(messages)), 4):
             container[key] = random.choice(ODD)

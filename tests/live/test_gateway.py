@@ -12,11 +12,13 @@ import pytest
 import trustme
 
 from tests.devices.support import tool
-from tests.live.support import PASSWORD, PATIENCE_S, live, register, wait_for
+from tests.live.support import PASSWORD, PATIENCE_S, in_a_thread, live, register, wait_for
+from v2g_mqtt.emulation.loading import load_scenario, parse_changes
 from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, Publish, ReturnCode, SubAck, Subscribe
 from v2g_mqtt.mqtt.parser import Parser
+from v2g_mqtt.schemes.echo import Echo
 
 # The one emulated vehicle's requests time out, which keeps the market open until it is stopped.
 ENDLESS_ECHO = {
@@ -66,8 +68,11 @@ def logins(tmp_path):
 
 @pytest.fixture
 def door(logins):
-    """Gives `connect()`, and `end()` for the summary. ev-1 must be served throughout."""
-    with live(logins, "echo", "--wait", "0.3", changes=ENDLESS_ECHO) as run, ExitStack() as stack:
+    """Gives `connect()`, and `end()` for the outcome. ev-1 must be served throughout."""
+    changes = parse_changes([f"{key}={value}" for key, value in ENDLESS_ECHO.items()])
+    echo = Echo(load_scenario("echo", changes | {"mqtt.broker": "amqtt"}))
+    with in_a_thread(logins, echo) as run, ExitStack() as stack:
+        run.expect("the market opens")
 
         def connect():
             client = Raw(run.port)
@@ -76,9 +81,9 @@ def door(logins):
 
         def end():
             assert good.ping("ev-1", 2)
-            summary = run.interrupt()
-            assert all(summary["checks"].values())
-            return summary
+            outcome = run.end()
+            assert all(outcome.checks.values())
+            return outcome
 
         good = connect()
         assert good.log_in("ev-1") == ConnAck()
@@ -109,7 +114,7 @@ def test_no_login_but_the_right_one_touches_a_session(door):
         assert (client.read(), client.read()) == (ConnAck(code=ReturnCode.BAD_LOGIN), None)
     assert connect().log_in("ev-2", client_id="main:ev-1") == ConnAck()
     assert silent.read() is None
-    assert end()["refused"] == {"login timeout": 1, "wrong login": 3}
+    assert end().refused == {"login timeout": 1, "wrong login": 3}
 
 
 def test_a_device_speaks_as_itself_and_reads_only_its_own(door):
@@ -138,7 +143,7 @@ def test_a_device_speaks_as_itself_and_reads_only_its_own(door):
     observer.send(Publish("v2g/main/request/grid-1/eye", ping))
     assert client.ping("ev-2", 2)
     assert observer.read().topic == "v2g/main/reply/ev-2/grid-1"
-    assert end()["refused"] == {"forbidden publish": 7, "forbidden subscription": 5}
+    assert end().refused == {"forbidden publish": 7, "forbidden subscription": 5}
 
 
 def test_bad_packets_end_a_connection_and_bad_payloads_are_dropped(door):
@@ -156,9 +161,9 @@ def test_bad_packets_end_a_connection_and_bad_payloads_are_dropped(door):
     nan = float("nan")
     client.send(Publish("v2g/main/world/world/ev-2", msgpack.packb([10, 1, 1, nan])))
     assert client.ping("ev-2", 1)
-    summary = end()
-    assert summary["refused"] == {"malformed packet": 2, "oversized packet": 1}
-    assert summary["network"]["malformed"] == 4
+    outcome = end()
+    assert outcome.refused == {"malformed packet": 2, "oversized packet": 1}
+    assert outcome.network.malformed == 4
 
 
 def test_a_client_cannot_fill_the_broker_with_messages_that_it_never_releases(door):
@@ -170,9 +175,9 @@ def test_a_client_cannot_fill_the_broker_with_messages_that_it_never_releases(do
     assert [client.read().packet_id for _ in (*numbers, 1)] == [*numbers, 1]
     client.send(Publish(topic, b"", 2, packet_id=0xFFFF))
     assert client.read() is None
-    summary = end()
-    assert summary["refused"] == {"too many unreleased messages": 1}
-    assert summary["network"]["malformed"] == 0  # The micro-grid got none of them.
+    outcome = end()
+    assert outcome.refused == {"too many unreleased messages": 1}
+    assert outcome.network.malformed == 0  # The micro-grid got none of them.
 
 
 def test_paho_and_mosquittos_clients_complete_qos_2(logins):
@@ -218,7 +223,7 @@ def test_a_flood_and_a_crowd_are_cut_off(door):
     assert crowd[-1].read() is None
     for client in crowd:
         client.socket.close()
-    assert end()["refused"] == {"rate limit": 1, "too many connections": 1}
+    assert end().refused == {"rate limit": 1, "too many connections": 1}
 
 
 def test_a_client_that_never_reads_is_dropped(door):
@@ -235,7 +240,7 @@ def test_a_client_that_never_reads_is_dropped(door):
     with suppress(ConnectionError):
         deaf.send(*[Subscribe(1, ((status, 0),) * 10)] * 300)
     assert watcher.read().payload == b"gone"
-    assert end()["refused"] == {"client does not read": 1}
+    assert end().refused == {"client does not read": 1}
 
 
 @pytest.mark.parametrize(

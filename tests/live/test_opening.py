@@ -21,6 +21,7 @@ from v2g_mqtt.live.gateway.logins import Device, Registry
 from v2g_mqtt.live.run.forecast import rehearse
 from v2g_mqtt.live.run.playing import run_live
 from v2g_mqtt.live.run.session import LiveOptions
+from v2g_mqtt.results.deliveries import DeliveryRow
 from v2g_mqtt.schemes.echo import Echo
 from v2g_mqtt.world.station import Station
 
@@ -62,7 +63,7 @@ def test_a_device_that_came_during_the_solve_plays_on_over_the_emulated_link(tmp
     device.join()
     for client in clients.values():
         client.close()
-    replies = run.table("delivery").filter(receiver="ev-1", kind="reply")
+    replies = run.table(DeliveryRow).filter(receiver="ev-1", kind="reply")
     assert replies["delay_ms"].min() == pytest.approx(80)
     assert len(clients["ev-1"].results) == 2  # One CONNACK and one SUBACK: it never reconnected.
 
@@ -115,7 +116,7 @@ def test_the_first_power_is_foretold_as_a_whole_run_has_it(tmp_path):
     wallbox = charger(max_current_a=32)
     forecast = forecast_for("roaming-lab", wallbox)
     run = run_scenario(load_scenario("roaming-lab"), tmp_path, report=False)
-    readings = run.table("meter").filter(charger="charger-1", connector=1, event="setpoint")
+    readings = run.table(MeterRow).filter(charger="charger-1", connector=1, event="setpoint")
     first = MeterRow(*readings.row(0))
     assert forecast.power_kw == 7.4
     assert forecast.due_s == pytest.approx(

@@ -31,7 +31,21 @@ def test_exported_energy_is_metered_and_leaves_the_emulated_battery(tmp_path, sp
     assert bench.box.exported_wh == pytest.approx(50, abs=1)
     assert garage.metered_wh == pytest.approx(-50 * speed, abs=1.1 * speed)
     assert garage.vehicles[0].car.battery.stored_kwh == pytest.approx(100 - 0.05 * speed, abs=0.01)
-    assert "NotifyAllowedEnergyTransfer" in bench.box.actions
+
+
+def test_a_car_that_began_one_way_is_asked_to_go_both_ways(tmp_path):
+    class Willing(Ocpp21Box):
+        needs = {"requestedEnergyTransfer": "DC"}  # noqa: RUF012
+
+        def handle(self, action, payload):
+            if "DC_BPT" in payload.get("allowedEnergyTransfer", ()):
+                self.needs = {"requestedEnergyTransfer": "DC_BPT"}
+                self.state_needs()
+            return super().handle(action, payload)
+
+    garage, bench = selling(tmp_path, Willing, [(10, -3.6, 38)], 60)
+    bench.play()
+    assert garage.metered_wh == pytest.approx(-30, abs=1.1)
 
 
 def test_charge_and_discharge_in_turn(tmp_path):
@@ -105,6 +119,20 @@ def test_the_cars_floor_holds_even_if_we_die(tmp_path, parameters, most_wh, dies
         bench.at(35, bench.wire.cut)
     assert most_wh - 5 < bench.play().box.exported_wh <= most_wh
     assert watts(bench) == [0, -3600, 0]
+
+
+@pytest.mark.parametrize(("reason", "exported_wh"), [("Other", 17), ("EVDisconnected", 107)])
+def test_a_floor_outlasts_a_transaction_but_not_its_car(tmp_path, reason, exported_wh):
+    orders = [(10, -3.6, 40), (50, -3.6, 138)]
+    _, bench = selling(tmp_path, stating(evMinEnergyRequest=-20), orders, 150)
+
+    def end():
+        bench.box.event("Ended", stoppedReason=reason)
+        bench.box.drop_transaction()
+        bench.box.needs = None
+
+    bench.at(45, end)
+    assert bench.play().box.exported_wh == pytest.approx(exported_wh, abs=2)
 
 
 def test_the_cars_charge_and_its_least_charge_end_a_discharge(tmp_path):

@@ -35,8 +35,11 @@ class Forecast(NamedTuple):
                 f"The first power for {name} is due about {_span(self.due_s)}{wall} after the"
                 f" market opens: {self.power_kw:,.6g} kW."
             )
-        span = "this scenario" if self.whole else f"the first {_span(self.due_s)}"
-        return f"No power for {name} is due in {span}."
+        if self.whole:
+            return f"No power for {name} is due in this scenario."
+        return (
+            f"The first power for {name} is not known; a rehearsal saw none in {_span(self.due_s)}."
+        )
 
     def cautions(self, name: str, device: Device, station: Station) -> Iterator[str]:
         """With no power found, the emulated charger's rating stands for what will be asked."""

@@ -74,8 +74,9 @@ class Station:
     def enter(self, phase: Phase) -> None:
         if phase != self.phase:
             self.phase = phase
-            self.stopped_by_hand &= phase != "vacant"
             self._outlet.gauge.note_flowing(phase == "flowing")
+            if phase == "vacant":
+                self._forget_car()
 
     def knows_as_other(self, transaction: str | None, connector: int) -> bool:
         """Whether the transaction has ended or runs at another connector."""
@@ -95,7 +96,9 @@ class Station:
 
     def end(self, reason: str = "") -> None:
         self._set_aside(self.transaction)
-        self.transaction, self.needs = None, Needs(self._outlet.settings)
+        self.transaction = None
+        if reason == "evdisconnected":
+            self._forget_car()
         # Chargers that end a transaction at a pause give any reason for it.
         self.stopped_by_hand = reason in _BY_HAND and self._outlet.offered_kw != 0
         self._outlet.gauge.note_flowing(False)
@@ -133,6 +136,10 @@ class Station:
         sample = Sample(stamp_s, {ENERGY: reading_kwh}, labelled=False)
         for fresh in self.timeline.admit(sample, familiar=True):
             self._meter.take(fresh, final=final)
+
+    def _forget_car(self) -> None:
+        """Its needs outlast a transaction, since it may not state them again for the next."""
+        self.needs, self.stopped_by_hand = Needs(self._outlet.settings), False
 
     def _note_bad_value(self, cause: str) -> None:
         self._outlet.on_malformed(cause)

@@ -165,7 +165,8 @@ class Steering:
         )
         if transaction and transaction != self._allowed_for and self._runs:
             self._allowed_for = transaction
-            if call := self._dialect.allow_discharge(transaction):
+            call = self._dialect.allow_discharge(transaction)
+            if call and not self._station.needs.bidirectional:
                 return Request(call)
         covered = self._charge.holds(self._limit) or self._charge.pause_a is None
         if not (order.discharge_kw and transaction and covered):
