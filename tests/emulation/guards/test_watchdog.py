@@ -94,6 +94,7 @@ def test_a_long_solver_goes_on_and_is_named_unless_it_is_in_compute(
         ("while True:\n if improve() < 1e-9: break", False),
         ("while True:\n n += 1\n if n > 10**12: return", False),
         ("while True: yield 1", False),
+        ("while self.now_s < 5: time.sleep(20); await self.sleep_until(5)", False),
     ],
 )
 def test_only_a_loop_that_cannot_end_is_called_endless(loop, is_endless):

@@ -1,7 +1,7 @@
 """Tells from its source that a loop, which has long run without yielding, will never end."""
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from types import FrameType
 
 from v2g_mqtt.emulation.source import syntax_of
@@ -11,19 +11,24 @@ _IDLE = {"all", "any", "get", "len", "print", "record", "send", "sleep", "sleep_
 _EXITS = (ast.Await, ast.Break, ast.Raise, ast.Return, ast.Try, ast.Yield, ast.YieldFrom)
 
 
-def is_in_endless_loop(frame: FrameType, line: int) -> bool:
-    return any(
-        isinstance(node, ast.While)
-        and node.lineno <= line <= (node.end_lineno or 0)
-        and _is_endless(node)
-        for node in ast.walk(syntax_of(frame.f_code.co_filename))
-    )
+def in_endless_loops(frames: Iterable[tuple[FrameType, int]]) -> Iterator[tuple[FrameType, int]]:
+    """Of a user's frames and lines, from the inside out."""
+    for depth, (frame, line) in enumerate(frames):
+        nodes = ast.walk(syntax_of(frame.f_code.co_filename))
+        loops = (node for node in nodes if isinstance(node, ast.While))
+        around = (loop for loop in loops if loop.lineno <= line <= (loop.end_lineno or 0))
+        if any(_is_endless(loop, in_a_call=depth > 0) for loop in around):
+            yield frame, line
 
 
-def _is_endless(loop: ast.While) -> bool:
+def _is_endless(loop: ast.While, in_a_call: bool = False) -> bool:
+    each_turn = [loop.test, *(part for part in loop.body if not isinstance(part, ast.If))]
+    if any(isinstance(node, ast.Await) for part in each_turn for node in ast.walk(part)):
+        return False
     nodes = list(ast.walk(loop))
     stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del)]
-    if not any(map(_works, nodes)):  # Each turn is quick, and takes the way that the last took.
+    if not (in_a_call or any(map(_works, nodes))):
+        # Each turn is quick, and takes the way that the last took.
         tests = [node.test for node in nodes if isinstance(node, ast.While | ast.If)]
         return not _words(tests) & _words(stored)
     awaits_time = isinstance(loop.test, ast.Compare) and "now_s" in _words([loop.test])

@@ -4,7 +4,6 @@ import sys
 from asyncio import Handle
 from collections.abc import Callable
 from threading import Event, Thread, get_ident
-from time import monotonic
 from traceback import walk_stack
 from types import CodeType, FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,7 +14,7 @@ from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.interrupts import raise_in
 from v2g_mqtt.clock.local import ACTING, LocalClock
 from v2g_mqtt.emulation.guards import strays
-from v2g_mqtt.emulation.guards.endless import is_in_endless_loop
+from v2g_mqtt.emulation.guards.endless import in_endless_loops
 from v2g_mqtt.errors import RunError
 from v2g_mqtt.plug_ins import is_users, users_line
 
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
     from v2g_mqtt.emulation.guards.guard import Guard
 
 PATIENCE_S = 10.0  # On the wall.
-_LOOKS = 40  # In that time.
+_LOOKS = 40  # In that time. They are counted, so that a suspended process has not waited.
 
 
 class _Step(NamedTuple):
@@ -51,15 +50,16 @@ class Watchdog:
         self._thread.join()
 
     def _watch(self) -> None:
-        before, since_s = None, 0.0
+        before, looks = None, 0
         while not self._over.wait(PATIENCE_S / _LOOKS):
             step = self._look()
             now = step and (self._clock.now_s, step.frames[-1][0])
+            looks += 1
             if step is None or now != before:
-                before, since_s = now, monotonic()
+                before, looks = now, 0
             elif failure := self._guard.failure:
                 self._break_off(failure)
-            elif monotonic() - since_s >= PATIENCE_S:
+            elif looks >= _LOOKS:
                 self._judge(step)
 
     def _look(self) -> _Step | None:
@@ -78,7 +78,7 @@ class Watchdog:
 
     def _judge(self, step: _Step) -> None:
         owner = step.owner
-        if endless := [one for one in step.frames if is_in_endless_loop(*one)]:
+        if endless := list(in_endless_loops(step.frames)):
             cause = (
                 f"it has not yielded for {PATIENCE_S:g} s, in a loop that cannot end, since time"
                 " and messages move only while it awaits; use await self.sleep_until"
