@@ -4,12 +4,13 @@ import re
 import tomllib
 from typing import Any
 
-# By the end of a key's name, the longest first.
+# By the end of a key's name. The first match counts.
 _UNITS = {
     "_kwh_per_km": "kWh/km", "_per_kwh": "per kWh", "_per_kw": "per kW", "_per_s": "per s",
+    "_per_km": "per km", "_rating_a": "A", "_current_a": "A",
     "_bytes": "bytes", "_kbps": "kbit/s", "_kwh": "kWh", "_mps": "m/s", "_dbm": "dBm",
     "_dbi": "dBi", "_min": "min", "_db": "dB", "_kw": "kW", "_kv": "kV", "_km": "km", "_ms": "ms",
-    "_pu": "pu", "_a": "A", "_h": "h", "_m": "m", "_s": "s",
+    "_pu": "pu", "_h": "h", "_m": "m", "_s": "s",
 }  # fmt: skip
 # Units that convert into each other, in lower case.
 _SCALES = (
@@ -30,7 +31,7 @@ _TEXT_OR_BARE_POINT = re.compile(
 
 
 def unit_of(key: str) -> str:
-    return next((unit for end, unit in _UNITS.items() if f"_{key}".endswith(end)), "")
+    return next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
 
 
 def read_toml(text: str) -> dict[str, Any]:

@@ -36,35 +36,62 @@ _Span = Annotated[float, Field(ge=0.1, le=86_400)]
 
 class PricingSettings(Settings):
     policy: Literal["optimal", "baseline"] = "optimal"
+    """The aggregator's plan: Algorithm 2, or a baseline that buys exactly the demand."""
     intervals: Annotated[int, Field(ge=1, le=MAX_INTERVALS)] = 12
+    """The number of intervals in the billing period."""
     interval_s: _Span = 7200.0
+    """The length of an interval."""
     supplier_prices: list[Annotated[float, Field(ge=-1e4, le=1e4)]] | None = None
+    """The supplier's price in each interval, in cents a kWh. Without it, a curve is assumed."""
     selling_base_price: _Price = 8.0
+    """The base of the price at which users buy (eq. 1), in cents a kWh."""
     buying_base_price: _Price = 8.0
+    """The base of the price at which vehicles sell (eq. 2), in cents a kWh."""
     imbalance_penalty: _Price = 5.0
+    """What the aggregator loses on each kWh of imbalance, in cents."""
 
     households_per_vehicle: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    """The number of households for each vehicle. The total is rounded."""
     household_b: _Range[Coefficient] = Field(default=[2.0, 3.0])
+    """The range from which a household's coefficient b is drawn (eq. 7)."""
     household_c: _Range[Coefficient] = Field(default=[175.0, 225.0])
+    """The range from which a household's coefficient c is drawn (eq. 7)."""
     vehicle_f: _Range[Coefficient] = Field(default=[10.0, 600.0])
+    """The range from which a vehicle's coefficient f is drawn (eq. 8)."""
     vehicle_g_kwh: _Range[Coefficient] = Field(default=[35.0, 200.0])
+    """The range from which the energy g that a vehicle holds is drawn (eq. 8)."""
     household_kw: _Limit | None = None
+    """The most power that a household draws. Without it, there is no limit."""
     charger_kw: _Limit | None = None
+    """The most power that a vehicle moves. Without it, there is no limit."""
     vehicle_battery_kwh: _Limit | None = None
+    """The capacity of a vehicle's battery. Without it, there is no limit."""
 
     alpha: _Range[Alpha] = Field(default=[0.1, 0.3])
+    """The lowest and the highest α, the slope of the price, that the plan tries."""
     alpha_values: Annotated[int, Field(ge=1, le=1000)] = 21
+    """The number of values of α that the plan tries."""
     purchase_kwh_per_user: _Range[_Energy] = Field(default=[5.0, 40.0])
+    """The least and the most that the aggregator buys in an interval, in kWh for each user."""
     battery_kwh: Annotated[float, Field(ge=0.001, le=1e6)] = 100.0
+    """The capacity of the aggregator's battery."""
     battery_steps: Annotated[int, Field(ge=1, le=2000)] = 100
+    """The number of steps into which the plan divides that battery."""
     initial_kwh: _Energy = 0.0
+    """The energy in that battery at the start."""
 
     responses: Literal["simultaneous", "turns"] = "simultaneous"
+    """Whether users bid all at once, or in turns as in Algorithm 1."""
     tolerance_kwh: Annotated[float, Field(ge=1e-6, le=1e6)] = 0.001
+    """Bids have settled once their residual is within this."""
     survey_s: _Span = 90.0
+    """The time for the users' reports."""
     solve_s: Annotated[float, Field(ge=0, le=86_400)] = 1.0
+    """The emulated time that the plan takes."""
     negotiation_s: _Span = 600.0
+    """The longest time for the bids of one interval."""
     reply_timeout_s: _Span = 60.0
+    """The wait for a bid."""
 
     @property
     def step_kwh(self) -> float:

@@ -20,25 +20,42 @@ _Span = Annotated[float, Field(ge=0.01, le=3600)]
 
 class TradingSettings(Settings):
     rules: Literal["repaired", "published"] = "repaired"
+    """Our repair, or Algorithm 1 and eq. 21 as they are printed."""
     first_request_kwh: _Energy | None = None
+    """The request from which the published rules start. Without it, it is 1 kWh."""
     tolerance: Annotated[float, Field(ge=1e-9, le=1)] = 1e-4
+    """In an equilibrium, no vehicle can gain more than this by changing its choice."""
 
     micro_grids: Annotated[int, Field(ge=1, le=1000)] = 4
+    """The number of micro-grids, which stand at random places."""
     excess_kwh: Excess = 99.0
+    """The energy that each micro-grid has to sell."""
     generation_cost: Annotated[float, Field(ge=0, le=1e4)] = 0.5
+    """The cost in eq. 22, in the unit of the price."""
 
     min_battery_kwh: _Energy = 35.0
+    """The smallest battery. Capacities are drawn evenly."""
     max_battery_kwh: _Energy = 65.0
+    """The largest battery."""
     min_stored_kwh: Annotated[float, Field(ge=0)] = 10.0
+    """The least energy in a battery at the start."""
     reach_m: Annotated[float, Field(ge=0, le=1e7)] = 10_000.0
+    """How far a vehicle will drive. The nearest micro-grid is always in reach."""
     trip_speed_mps: Annotated[float, Field(ge=1, le=100)] = 14.0
+    """The speed on the way to a charger."""
     consumption_kwh_per_km: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """The energy that driving takes. It is free in the paper."""
     charger_kw: Annotated[float, Field(ge=1, le=1e7)] = 50.0
+    """The power of each charger."""
 
     rounds: Annotated[int, Field(ge=1, le=10_000)] = 60
+    """The number of rounds after which the market closes, in equilibrium or not."""
     round_s: _Span = 10.0
+    """The length of a round."""
     price_valid_s: Annotated[float, Field(ge=0.01, le=86_400)] = 180.0
+    """Vehicles leave a micro-grid that has been silent for this long."""
     reply_timeout_s: _Span = 60.0
+    """The wait for an answer."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
