@@ -6,6 +6,8 @@ import pytest
 
 import v2g_mqtt
 from tests.support import delay, run
+from v2g_mqtt.sweep.plan import make_plan
+from v2g_mqtt.sweep.study import read_study
 
 PLUG_IN = """from v2g_mqtt import kit
 class Owner(kit.Operator):
@@ -82,6 +84,13 @@ def test_it_changes_no_message_and_finds_all_of_a_shipped_schemes_metered_energy
     assert v2g_mqtt.load(judged.folder / "scenario.toml").feeder.period_s == 60
 
 
+def test_a_sweep_can_judge_by_the_feeder():
+    options = {"vary": {"network.delay_ms": [10]}, "metric": "feeder_min_voltage_pu"}
+    study = read_study("mine.toml", {"set": FEEDER | {"network.model": "delay"}, **options})
+    with make_plan(study) as plan:
+        assert plan.manifest.metrics[plan.manifest.metric].unit == "pu"
+
+
 def test_a_collapse_is_pointed_out(folder):
     summary = run(folder, "mine.toml", FEEDER | {"feeder.base_kv": 0.5}).summary
     assert summary.metrics["feeder_min_voltage_pu"] == 0
@@ -103,6 +112,7 @@ def test_chargers_stand_where_a_pattern_says_or_else_in_turn():
         ("mine.toml", {"feeder.base_kv": 1}, "base_kv has no effect without a file"),
         ("mine.toml", {"feeder.load_share": [50]}, "more than the feeder can carry"),
         ("mine.toml", {"feeder.bus": 2}, "the nearest is feeder.buses"),
+        ("parking", {"feeder.min_voltage_pu": 0.95}, "the nearest is parking.min_voltage_pu"),
         ("echo", {"fleet.vehicles": 1, "feeder": {}}, "this scheme has no chargers"),
     ],
 )

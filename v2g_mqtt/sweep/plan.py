@@ -21,6 +21,9 @@ from v2g_mqtt.emulation.loading import dump_scenario, flatten
 from v2g_mqtt.errors import InputError, suggest
 from v2g_mqtt.network.lines.settings import LineSettings
 from v2g_mqtt.plug_ins import Finder
+from v2g_mqtt.results.feeder import FEEDER_METRICS
+from v2g_mqtt.results.summary import Metric
+from v2g_mqtt.schemes.feeder import feeder_of
 from v2g_mqtt.schemes.scenario import Scenario
 from v2g_mqtt.sweep.job import Job, file_hash, releases
 from v2g_mqtt.sweep.manifest import (
@@ -67,7 +70,7 @@ def make_plan(study: Study) -> Iterator[Plan]:
         files: dict[str, str] = {}
         for case, scenario in _cases(study, varied, finder):
             first = first or scenario
-            if find_scheme(scenario.scheme).metrics != find_scheme(first.scheme).metrics:
+            if _metrics(scenario) != _metrics(first):
                 raise InputError(f"{first.scheme} and {scenario.scheme} have different metrics")
             files |= {file: file_hash(Path(file)) for file in finder.files - files.keys()}
             text = dump_scenario(scenario)
@@ -83,8 +86,8 @@ def make_plan(study: Study) -> Iterator[Plan]:
             name=study.name or first.name,
             description=study.description or first.description,
             title=scheme.title,
-            metrics=dict(scheme.metrics),
-            metric=_judged(study.options.metric, scheme.metrics, varied),
+            metrics=_metrics(first),
+            metric=_judged(study.options.metric, _metrics(first), varied),
             tolerance=study.options.tolerance,
             varied=list(varied),
             cases=_as_cells(cases, varied),
@@ -95,6 +98,11 @@ def make_plan(study: Study) -> Iterator[Plan]:
             releases=releases(finder),
         )
         yield Plan(manifest, spool)
+
+
+def _metrics(scenario: Scenario) -> dict[str, Metric]:
+    feeder = FEEDER_METRICS if feeder_of(scenario) else {}
+    return {**find_scheme(scenario.scheme).metrics, **feeder}
 
 
 def _values(key: str, values: object) -> list[Any]:

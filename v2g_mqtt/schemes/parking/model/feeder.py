@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
 from v2g_mqtt.schemes.parking.model.linear import LinearProgramme
+from v2g_mqtt.world.feeder_judge import ROUNDING, FeederLimits
 from v2g_mqtt.world.power_flow import Flows, PowerFlow
 
-ROUNDING = 1e-9
-# An overload of 10% counts as much as 0.01 pu, so that one tolerance suits both.
-_PU_PER_OVERLOAD = 0.1
 _NUDGE_KW = 0.1
 _HALVINGS = 20
 
@@ -55,9 +53,7 @@ class Grid:
     generation_kw: Mapping[int, Floats]  # By bus.
     price_per_kwh: Floats
     peak_price_per_kw: float
-    min_voltage_pu: float
-    max_voltage_pu: float
-    ratings_a: Floats
+    limits: FeederLimits  # Eq. 6 and 7.
     margin_kw: float  # Plans allow for this much more at each lot.
 
     @cached_property
@@ -80,15 +76,10 @@ class Grid:
         """With empty lots, and with their margins drawn."""
         return not np.isnan(self.idle.loss_kw + self.idle_tangents.loss_kw).any()
 
-    def excess(self, flows: Flows) -> Floats:
-        """[case, limit], positive past a limit: low voltages, high voltages, currents (eq. 6-7)."""
-        low, high = self.min_voltage_pu - flows.voltage_pu, flows.voltage_pu - self.max_voltage_pu
-        return np.hstack([low, high, _PU_PER_OVERLOAD * (flows.current_a / self.ratings_a - 1)])
-
     def planned(self, periods: Ints, lots_kw: Floats) -> tuple[Floats, Floats]:
         """The excess that is the lots' doing and the loss, both with the margin drawn too."""
         flows = self.flows(periods, lots_kw + self.margin_kw)
-        return self.excess(flows) - self._excused[periods], flows.loss_kw
+        return self.limits.excess(flows) - self._excused[periods], flows.loss_kw
 
     def accepts(self, period: int, lots_kw: Floats) -> NDArray[np.bool_]:
         """By case. A power flow that does not converge is not accepted."""
@@ -128,7 +119,7 @@ class Grid:
     def _excused(self) -> Floats:
         """Where the feeder is past a limit without the lots, they must only not make it worse."""
         periods, lots_kw = self._no_power
-        return np.maximum(self.excess(self.flows(periods, lots_kw + self.margin_kw)), 0)
+        return np.maximum(self.limits.excess(self.flows(periods, lots_kw + self.margin_kw)), 0)
 
     @property
     def _no_power(self) -> tuple[Ints, Floats]:

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from v2g_mqtt.results.tables import Tables
-from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid
+from v2g_mqtt.schemes.parking.model.feeder import Grid
 from v2g_mqtt.schemes.parking.records import LotRow, PeriodRow, VoltageRow
 from v2g_mqtt.schemes.parking.settings import ParkingSettings
+from v2g_mqtt.world.feeder_judge import ROUNDING
 
 
 class Draws:
@@ -65,7 +66,6 @@ def check_feeder(
     periods = np.arange(settings.periods)
     time_s, lots_kw = periods * settings.period_s, draws.energy_kwh * 3600 / settings.period_s
     flows = grid.flows(periods, lots_kw)
-    voltage_pu = np.nan_to_num(flows.voltage_pu)
     columns = {
         "policy": policy,
         "time_s": time_s,
@@ -75,13 +75,7 @@ def check_feeder(
             grid.generation_kw.values(), np.full(len(periods), feeder.generation_kw)
         ),
         "lots_kw": lots_kw.sum(axis=1),
-        # A collapse must not look cheap. Period 0 may collapse too, so the idle losses join in.
-        "loss_kw": np.nan_to_num(flows.loss_kw, nan=np.nanmax([flows.loss_kw, grid.idle.loss_kw])),
-        "idle_loss_kw": grid.idle.loss_kw,
-        "min_voltage_pu": voltage_pu.min(axis=1),
-        "max_voltage_pu": voltage_pu.max(axis=1),
-        "max_loading": np.nan_to_num(flows.current_a / grid.ratings_a).max(axis=1, initial=0),
-        "violated": ~(grid.excess(flows) <= ROUNDING).all(axis=1),
+        **grid.limits.judge(flows, grid.idle),
     }
     tables.extend(PeriodRow, pl.DataFrame(columns).filter(ended))
     if policy != settings.policy:
@@ -92,6 +86,6 @@ def check_feeder(
     bus_columns = {
         "time_s": time_s.repeat(len(feeder.buses)),
         "bus": np.tile(feeder.buses, len(periods)),
-        "voltage_pu": voltage_pu.ravel(),
+        "voltage_pu": np.nan_to_num(flows.voltage_pu).ravel(),
     }
     tables.extend(VoltageRow, pl.DataFrame(bus_columns).filter(ended))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from heapq import heappop, heappush
-from math import exp, inf
+from math import exp
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from v2g_mqtt.schemes.parking.model.forecast import Floats
 from v2g_mqtt.schemes.parking.settings import ParkingScenario, ParkingSettings
 from v2g_mqtt.world.battery import ChargingCurve
 from v2g_mqtt.world.feeder import Feeder
+from v2g_mqtt.world.feeder_judge import FeederLimits
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.power_flow import PowerFlow
 from v2g_mqtt.world.station import Station
@@ -82,7 +83,6 @@ def build_grid(scenario: ParkingScenario) -> Grid:
     generation_kw: dict[int, Floats] = {}
     for generator in settings.generators:
         generation_kw[generator.bus] = generation_kw.get(generator.bus, 0) + generator.peak_kw * sun
-    unrated_a = settings.line_rating_a or inf
     grid = Grid(
         PowerFlow(feeder),
         [lot.bus for lot in settings.lots],
@@ -90,9 +90,9 @@ def build_grid(scenario: ParkingScenario) -> Grid:
         generation_kw,
         _series(inputs.prices_per_kwh, np.array(_CENTS) / 100, settings)[_run(settings)],
         settings.peak_price_per_kw,
-        settings.min_voltage_pu,
-        settings.max_voltage_pu,
-        np.array([line.rating_a if line.rating_a < inf else unrated_a for line in feeder.lines]),
+        FeederLimits.of(
+            feeder, settings.min_voltage_pu, settings.max_voltage_pu, settings.line_rating_a
+        ),
         settings.margin_kw,
     )
     if not grid.converges:

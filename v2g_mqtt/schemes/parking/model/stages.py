@@ -10,9 +10,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from v2g_mqtt.schemes.parking.model.demand import Hardware, Step
-from v2g_mqtt.schemes.parking.model.feeder import ROUNDING, Grid, Tangents, add_limits
+from v2g_mqtt.schemes.parking.model.feeder import Grid, Tangents, add_limits
 from v2g_mqtt.schemes.parking.model.forecast import Floats, Ints
 from v2g_mqtt.schemes.parking.model.linear import LinearProgramme, SolveError
+from v2g_mqtt.world.feeder_judge import ROUNDING
 
 Unit = Literal["charge", "v2v", "v2g"]
 
