@@ -50,6 +50,7 @@ async def test_everything_works_inside_a_running_event_loop():
     digest = (await asyncio.to_thread(v2g_mqtt.run, "echo", SMALL, report=False)).summary.digest
     assert run.summary.digest == sweep.runs["digest"][0] == digest
     assert v2g_mqtt.open_run(str(run.folder)).table("echo")["replies"].to_list() == [2, 2, 2]
+    assert all(part in sweep._repr_html_() for part in ("network.delay_ms", "<td", "<img"))
     assert solved.table_names == ["reference_echo"]
     with pytest.raises(v2g_mqtt.InputError, match="did you mean delivery"):
         run.table("deliveries")

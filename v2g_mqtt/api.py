@@ -5,20 +5,22 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from v2g_mqtt.emulation.catalogue import known_metrics
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.notebook import outside_event_loop
-from v2g_mqtt.emulation.running import Prepare, record_run, run_scenario, solve_scenario
+from v2g_mqtt.emulation.running import Prepare, record_run, report_run, run_scenario, solve_scenario
 from v2g_mqtt.emulation.stepping import SteppedRun as SteppedRun
 from v2g_mqtt.errors import InputError, suggest
 from v2g_mqtt.explain.explanation import Explanation as Explanation
 from v2g_mqtt.explain.explanation import explain
 from v2g_mqtt.plug_ins import faults_located
-from v2g_mqtt.results.folder import Run, fresh_folder
+from v2g_mqtt.results.folder import REPORT_FILE, Run, fresh_folder
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.schemes.scenario import Scenario as Scenario
 from v2g_mqtt.sweep.limit import read_question, run_search
@@ -48,6 +50,17 @@ class RunResults:
             hint = f"; {suggest(name, names)}" if names else ""
             raise InputError(f"{self.folder} has no table {name!r}{hint}")
         return pl.read_parquet(self.folder / f"{name}.parquet", glob=False)
+
+    def _repr_html_(self) -> str:
+        from v2g_mqtt.results.notebook import run_html  # matplotlib is slow to import.
+
+        run, report = Run.open(self.folder), self.folder / REPORT_FILE
+        with TemporaryDirectory() as scratch:
+            if not report.is_file():
+                report = Path(scratch, REPORT_FILE)
+                with suppress(InputError):  # A plug-in that has not been loaded draws nothing.
+                    report_run(run, Path(scratch))
+            return run_html(run, known_metrics(str(run.settings.get("scheme"))), report)
 
 
 def load(source: Source, changes: Changes | None = None) -> Scenario:

@@ -19,6 +19,7 @@ def test_a_search_finds_the_limit_resumes_and_keeps_its_folder_to_itself(desk):
     first = v2g_mqtt.find_limit("probe.toml", budget=28, **FIND)
     assert (first.low, first.high, first.limit.runs) == (0.004, 0.006, 28)
     assert "budget of 28 runs ran out" in first.limit.finding
+    assert all(part in first._repr_html_() for part in ("28 runs ran out", "<td", "<img"))
 
     flags = ("--set", "seed=1001", "--tolerance", "5%", "--precision", "10%", "--out", "found")
     shown = v2g("limit", "probe.toml", "--find", "x=0..0.012", "--workers", 1, *flags)

@@ -41,9 +41,10 @@ def known_metrics(scheme: str) -> "Mapping[str, Metric]":
     from v2g_mqtt.results.feeder import FEEDER_METRICS
 
     try:
-        return {**find_scheme(scheme).metrics, **FEEDER_METRICS}
+        own = find_scheme(scheme).metrics
     except InputError:
-        return FEEDER_METRICS
+        own = {}
+    return {**own, **{name: one for name, one in FEEDER_METRICS.items() if name not in own}}
 
 
 def shipped_scenarios() -> dict[str, Path]:

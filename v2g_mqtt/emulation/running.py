@@ -8,14 +8,13 @@ from time import perf_counter
 from typing import Any
 
 from v2g_mqtt.emulation import reference as references
-from v2g_mqtt.emulation.catalogue import find_scheme
+from v2g_mqtt.emulation.catalogue import find_scheme, known_metrics
 from v2g_mqtt.emulation.emulator import Emulator, Outcome, Progress
 from v2g_mqtt.emulation.guards.chance import Chance
 from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.network.capture import Capture
 from v2g_mqtt.plug_ins import describe
-from v2g_mqtt.results.feeder import FEEDER_METRICS
 from v2g_mqtt.results.folder import Run, UnfinishedError, claim, table_files
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
@@ -106,16 +105,13 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
         return _finish(folder, summary, scenario, report)
 
 
-def report_run(run: Run) -> None:
+def report_run(run: Run, folder: Path | None = None) -> None:
+    """`folder` takes the page, if the run's own is not to be written."""
     from v2g_mqtt.results.report import write_report  # matplotlib is slow to import.
 
-    scheme = find_scheme(run.settings.get("scheme", ""))
+    scheme = find_scheme(name := run.settings.get("scheme", ""))
     write_report(
-        run,
-        scheme.title,
-        {**scheme.metrics, **FEEDER_METRICS},
-        scheme.panels(run),
-        scheme.optimum_method,
+        run, scheme.title, known_metrics(name), scheme.panels(run), scheme.optimum_method, folder
     )
 
 

@@ -16,6 +16,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from v2g_mqtt.results import text
+from v2g_mqtt.results.feeder_figures import feeder_panels
 from v2g_mqtt.results.folder import REPORT_FILE, Run, write_atomically
 from v2g_mqtt.results.network_figures import network_panels
 from v2g_mqtt.results.panel import STYLE, Panel
@@ -23,7 +24,7 @@ from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.traffic_figures import traffic_panels
 
 _MOST_VECTOR_CORNERS = 5000
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=PackageLoader("v2g_mqtt.results"),
     autoescape=True,
     undefined=StrictUndefined,
@@ -38,13 +39,14 @@ def write_report(
     metrics: Mapping[str, Metric],
     panels: Iterable[Panel],
     optimum_method: str = "",
+    folder: Path | None = None,
 ) -> None:
     """Pass `panels` as a generator, so that its figures are drawn in the report's style."""
-    sections = {"The market": panels}
+    sections = {"The market": panels, "The feeder": feeder_panels(run)}
     if run.emulated:
         sections["The network"] = chain(traffic_panels(run), network_panels(run))
     write_page(
-        run.folder / REPORT_FILE,
+        (folder or run.folder) / REPORT_FILE,
         "run.html",
         sections,
         title=title,
@@ -74,7 +76,7 @@ def write_page(
             heading: [_view(panel, _new_stem(panel.title, stems), figures) for panel in panels]
             for heading, panels in sections.items()
         }
-    page = _TEMPLATES.get_template(template).render(sections=views, number=text.number, **context)
+    page = TEMPLATES.get_template(template).render(sections=views, number=text.number, **context)
     write_atomically(path, page)
 
 

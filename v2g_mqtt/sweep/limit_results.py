@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict
 
 from v2g_mqtt.errors import InputError
+from v2g_mqtt.results.folder import REPORT_FILE
 from v2g_mqtt.results.text import number
 from v2g_mqtt.sweep import statistics
 from v2g_mqtt.sweep.folder import LIMIT_FILE, SEARCH_FILE, read_json, read_manifest
@@ -71,6 +72,13 @@ class LimitResults:
 
     def __repr__(self) -> str:
         return f"LimitResults({str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        from v2g_mqtt.results.notebook import cell_html  # matplotlib is slow to import.
+        from v2g_mqtt.sweep import text
+
+        table = text.tried_table(self, len(self.limit.tried))
+        return cell_html(self.manifest.name, table, [self.limit.finding], self.folder / REPORT_FILE)
 
     @cached_property
     def runs(self) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from v2g_mqtt.results.folder import Run
+from v2g_mqtt.results.folder import REPORT_FILE, Run
 from v2g_mqtt.sweep import statistics
 from v2g_mqtt.sweep.folder import failure, is_done, read_manifest, run_folder
 from v2g_mqtt.sweep.manifest import Manifest, Value
@@ -17,6 +17,7 @@ from v2g_mqtt.sweep.statistics import OPTIMUM, REFERENCE
 _COUNTS = ("published", "delivered", "late", "malformed", "dropped", "disconnects")
 _DELAYS = ("mean", "p50", "p95", "p99")
 _ROWS_PER_BATCH = 100
+_MOST_SHOWN = 30
 
 
 class SweepResults:
@@ -29,6 +30,18 @@ class SweepResults:
 
     def __repr__(self) -> str:
         return f"SweepResults({str(self.folder)!r})"
+
+    def _repr_html_(self) -> str:
+        from v2g_mqtt.results.notebook import cell_html  # matplotlib is slow to import.
+        from v2g_mqtt.sweep import text
+
+        manifest = self._manifest
+        table = text.headline_table(self.means, manifest, _MOST_SHOWN)
+        said = [
+            *text.findings(self.limits, manifest, _MOST_SHOWN),
+            *text.cautions(self.runs, manifest),
+        ]
+        return cell_html(manifest.name, table, said, self.folder / REPORT_FILE)
 
     @property
     def runs(self) -> pl.DataFrame:

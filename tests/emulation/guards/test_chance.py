@@ -43,3 +43,10 @@ def test_a_draw_that_the_seed_does_not_decide_is_pointed_out(tmp_path, top, draw
     told = [f"The scheme draws from {source}, so its runs will not repeat"] if source else []
     assert [warning.partition(". ")[0] for warning in summary.warnings] == told
     assert summary.repeats == (not source)
+
+
+def test_its_report_promises_no_digest(tmp_path):
+    results = run(tmp_path, "", "random.random()", report=True)
+    page = (results.folder / "report.html").read_text(encoding="utf-8")
+    assert "will not repeat" in page
+    assert results.summary.digest not in page
