@@ -1,4 +1,4 @@
-"""A docs page's code blocks. One that starts with `# NAME.py` or `# NAME.toml` is that file."""
+"""A docs page's code blocks. One that starts with `# NAME.py`, `.toml` or `.csv` is that file."""
 
 import re
 from pathlib import Path
@@ -12,6 +12,6 @@ def blocks(page, language):
 
 
 def write_files(page, folder):
-    for block in blocks(page, "(?:python|toml)"):
-        if named := re.match(r"# (\w+\.(?:py|toml))\n", block):
+    for block in blocks(page, "(?:python|toml|csv)"):
+        if named := re.match(r"# (\w+\.(?:py|toml|csv))\n", block):
             (folder / named[1]).write_text(block, encoding="utf-8")

@@ -95,7 +95,10 @@ def test_a_shipped_study_is_listed_and_its_copy_is_the_same_sweep(tmp_path):
 @pytest.mark.parametrize("name", shipped_studies())
 def test_a_shipped_study_is_documented_and_its_slowest_link_runs_with_a_small_fleet(name, tmp_path):
     assert f"v2g sweep {name}\n" in "".join(blocks("delay-studies.md", "sh"))
-    with make_plan(read_study(name, {"set": {"fleet.vehicles": 20}})) as plan:
+    small = {"fleet.vehicles": 20}
+    if name == "regulation-delay":  # Each vehicle has three messages every 2 s.
+        small = {"fleet.vehicles": 2, "regulation.duration_min": 5}
+    with make_plan(read_study(name, {"set": small})) as plan:
         *_, last = plan.jobs()
     assert worker.play(last, tmp_path, tmp_path / "run") is None
     least_ms = 19_900 if name.endswith("-delay") else 100

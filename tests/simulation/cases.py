@@ -100,12 +100,21 @@ def parking(pick):
     return Market("parking", changes, actors, [0, 540, 600, 1140, 1800, 2400])
 
 
+def regulation(pick):
+    changes = {
+        "fleet.vehicles": pick([1, 2]),
+        "fleet.types": [{"battery_kwh": pick([0.2, 60])}],
+        "regulation.duration_min": 5,
+    }
+    return Market("regulation", changes, ["grid-1", "aggregator-1"], [0, 60, 200, 360])
+
+
 OWN_LINES = (
     {"preset": "lte"},
     {"preset": "nb-iot"},
     {"delay_ms": 50, "loss": 0.1, "loss_burst_packets": 3, "up": {"bandwidth_kbps": 20}},
 )
-MARKETS = (roaming, trading, auction, pricing, parking)
+MARKETS = (roaming, trading, auction, pricing, parking, regulation)
 
 
 def draw_case(seed):

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.simulation.cases import MARKETS
 from tests.simulation.simulate import ShuffledClock, simulate
 from v2g_mqtt.actors import operator
 from v2g_mqtt.clock.local import LocalClock
@@ -15,7 +16,7 @@ def test_a_planted_double_settlement_is_caught_with_its_replay_command(monkeypat
     monkeypatch.setattr(operator.Operator, "settle", lambda *deal: settle(*deal) + settle(*deal))
 
     def batch():
-        for seed in range(0, 50, 5):
+        for seed in range(0, 50, len(MARKETS)):
             simulate(seed)
 
     with pytest.raises(
