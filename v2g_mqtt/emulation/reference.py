@@ -18,14 +18,12 @@ from v2g_mqtt.schemes.scheme import Scheme
 
 def solve(scheme: Scheme[Any], tables: Tables) -> dict[str, float]:
     """The reference's metrics."""
-    if type(scheme).solve is Scheme.solve:
-        scheme.notes.append("The reference is the same actors on the ideal link.")
+    if not _solves(scheme):
         twin = _on_the_ideal_link(scheme)
         _play(twin, tables)
         return measure(twin, tables)
-    metrics = checked(scheme, scheme.solve(tables))
+    metrics = _checked(scheme, scheme.solve(tables))
     if feeder_of(scheme.scenario):  # A solve has no meters.
-        scheme.notes.append("For the feeder, the reference is the same actors on the ideal link.")
         twin = _on_the_ideal_link(scheme)
         with TemporaryDirectory() as folder:
             twin.solve(Tables(Path(folder), "solved_"))  # Its cast may rely on that.
@@ -34,11 +32,26 @@ def solve(scheme: Scheme[Any], tables: Tables) -> dict[str, float]:
     return metrics | _of_the_feeder(scheme, tables)
 
 
+def optimum(scheme: Scheme[Any]) -> dict[str, float]:
+    return _checked(scheme, scheme.find_optimum()) if scheme.optimum_method else {}
+
+
+def notes(scheme: Scheme[Any]) -> list[str]:
+    """The scheme's, unless it uses that name for something else, and one on its reference."""
+    own = scheme.notes if isinstance(scheme.notes, list) else []
+    said = [note for note in own if isinstance(note, str)]
+    if not _solves(scheme):
+        return [*said, "The reference is the same actors on the ideal link."]
+    if feeder_of(scheme.scenario):
+        return [*said, "For the feeder, the reference is the same actors on the ideal link."]
+    return said
+
+
 def measure(scheme: Scheme[Any], tables: Tables) -> dict[str, float]:
-    return checked(scheme, scheme.measure(tables)) | _of_the_feeder(scheme, tables)
+    return _checked(scheme, scheme.measure(tables)) | _of_the_feeder(scheme, tables)
 
 
-def checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
+def _checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
     """The metrics in their declared order. A scheme may leave out those that do not apply."""
     if not isinstance(metrics, Mapping):
         raise RunError(f"solve and measure must return metrics by name, not {metrics!r:.40}")
@@ -46,6 +59,10 @@ def checked(scheme: Scheme[Any], metrics: dict[str, float]) -> dict[str, float]:
         if name not in scheme.metrics or not (isinstance(value, SupportsFloat) and isfinite(value)):
             raise RunError(f"the scheme's metric {name} = {value} is undeclared or not finite")
     return {name: float(metrics[name]) for name in scheme.metrics if name in metrics}
+
+
+def _solves(scheme: Scheme[Any]) -> bool:
+    return type(scheme).solve is not Scheme.solve
 
 
 def _of_the_feeder(scheme: Scheme[Any], tables: Tables) -> dict[str, float]:

@@ -78,7 +78,7 @@ def record_run(
             metrics=metrics,
             reference=reference,
             optimum=optimum,
-            notes=scheme.notes,
+            notes=references.notes(scheme),
             **outcome._replace(warnings=scheme.warnings + outcome.warnings + draws)._asdict(),
         )
         return _finish(folder, summary, scenario, report)
@@ -98,7 +98,7 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
             wall_s=wall_s,
             reference=reference,
             optimum=optimum,
-            notes=scheme.notes,
+            notes=references.notes(scheme),
             warnings=scheme.warnings + (draws := chance.warnings()),
             repeats=not draws,
         )
@@ -139,7 +139,7 @@ def _kept_on_failure(tables: Tables, folder: Path) -> Iterator[None]:
 def _solve(scheme: Scheme[Any], folder: Path) -> tuple[dict[str, float], dict[str, float]]:
     """The reference's metrics, and the optimum's."""
     with _tables(folder, REFERENCE_PREFIX) as tables:
-        return references.solve(scheme, tables), references.checked(scheme, scheme.find_optimum())
+        return references.solve(scheme, tables), references.optimum(scheme)
 
 
 def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) -> Run:

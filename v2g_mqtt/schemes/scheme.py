@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
@@ -26,13 +27,18 @@ class Scheme(ABC, Generic[S]):
     metrics: ClassVar[Mapping[str, Metric]]  # The first is the headline.
     # A module with `panels(run)`. Only a report imports it, since matplotlib is slow to import.
     figures_module: ClassVar[str | None] = None
-    optimum_method: ClassVar[str] = ""  # For the report: a sentence on how `find_optimum` works.
+    # For the report: a sentence on how `find_optimum` works. Without it, that is not called.
+    optimum_method: ClassVar[str] = ""
 
     def __init__(self, scenario: S) -> None:
         self.scenario = scenario
         self.streams = Streams(scenario.seed)
         self.warnings: list[str] = []  # Sentences for the terminal and the report.
-        self.notes: list[str] = []  # Likewise, for what is no cause for alarm.
+
+    @cached_property  # Not set in `__init__`, so that a scheme's own member of this name stands.
+    def notes(self) -> list[str]:
+        """Like `warnings`, for what is no cause for alarm."""
+        return []
 
     @property
     @abstractmethod
