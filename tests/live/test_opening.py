@@ -142,10 +142,10 @@ def test_a_wallbox_in_the_papers_roaming_is_warned_of(device, words):
     [
         (
             [(300, -5, 400)],
-            "is due about 5 min, 30 s at this speed, after the market opens: -5 kW",
+            "is due about 5 min after the market opens (30 s at this speed): -5 kW",
             "cannot discharge",
         ),
-        ([(20, 1, 30)], "is due about 21 s, 2 s at this speed, after", "cannot charge below 6 A"),
+        ([(20, 1, 30)], "is due about 21 s after", "cannot charge below 6 A"),
         ([], "No power for charger-1 is due in this scenario", ""),
     ],
 )

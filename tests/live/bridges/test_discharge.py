@@ -1,7 +1,7 @@
 """Discharge on OCPP 2.1. 3.6 kW is 1 Wh a second."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.live.bridges.bench import EPOCH_S, Bench, Garage, variant
@@ -83,6 +83,7 @@ def test_a_card_may_discharge_only_if_the_user_allows(tmp_path, most_kw, bidirec
 
 
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
+@example(1.0, [-1e-9, -0.02], True)
 @given(st.floats(0.3, 11), st.lists(st.floats(-50, 5), min_size=1, max_size=4), st.booleans())
 def test_the_limit_holds_whatever_is_asked(tmp_path_factory, most_kw, powers_kw, in_amperes):
     orders = [
@@ -172,6 +173,12 @@ def test_a_stopped_run_ends_the_discharge_at_once(tmp_path):
     bench.at(40, bench.emulator.stop)
     assert (bench.play().warnings, list(bench.box.profiles)) == ("", [2407])
     assert garage.metered_wh == pytest.approx(-30, abs=1.1)
+
+
+def test_a_charger_that_never_answers_the_end_of_a_discharge_is_steered_again(tmp_path):
+    deaf = variant(Ocpp21Box, clear_profile=lambda *_: None)
+    _, bench = selling(tmp_path, deaf, [(10, -3.6, 20), (60, 3.68, 90)], 110)
+    assert watts(bench.play()) == [0, -3600, 0, 3680, 0]
 
 
 def test_a_charger_that_refuses_to_discharge_is_named(tmp_path):

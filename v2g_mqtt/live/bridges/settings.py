@@ -18,6 +18,7 @@ from v2g_mqtt.live.bridges.register import MAX_POWER_KW
 from v2g_mqtt.settings import Settings
 
 MAX_GO_E_CURRENT_A = 32
+MIN_DISCHARGE_KW = 0.1  # Less may round to nothing in a profile.
 
 _RESERVED_TOPICS = ("v2g", "openevse/announce")
 _EXAMPLE_TOPICS = {
@@ -123,7 +124,8 @@ class BridgeSettings(Settings):
     def fit_kw(self, power_kw: float) -> float:
         """What the charger is offered when the run asks for `power_kw`."""
         if power_kw < 0:
-            return max(power_kw, -self.max_discharge_kw) or 0.0
+            discharge_kw = min(-power_kw, self.max_discharge_kw)
+            return -discharge_kw if discharge_kw >= MIN_DISCHARGE_KW else 0.0
         return self.power_kw(self.current_a(power_kw))
 
     def shortfall(self, power_kw: float) -> str | None:
@@ -131,8 +133,8 @@ class BridgeSettings(Settings):
         least_kw, most_kw = self.power_kw(self.min_current_a), self.power_kw(self.max_current_a)
         if power_kw < 0 and not self.max_discharge_kw:
             return "cannot discharge" + " without --max-discharge-kw" * (self.protocol == "ocpp")
-        if power_kw < -self.max_discharge_kw:
-            return f"may discharge at most {self.max_discharge_kw:g} kW"
+        if power_kw < 0 and self.fit_kw(power_kw) != power_kw:
+            return f"discharges only from {MIN_DISCHARGE_KW} to {self.max_discharge_kw:g} kW"
         if power_kw > 0 and not self.current_a(power_kw):
             return f"cannot charge below {self.min_current_a} A, which is {least_kw:.3g} kW"
         return f"gives at most {most_kw:.3g} kW" if power_kw >= most_kw + self.power_kw(1) else None

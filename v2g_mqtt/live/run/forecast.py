@@ -6,7 +6,7 @@ from copy import deepcopy
 from math import copysign
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import monotonic
+from time import thread_time
 from typing import Any, NamedTuple
 
 from v2g_mqtt.actors.actor import Actor
@@ -18,7 +18,7 @@ from v2g_mqtt.results.tables import Tables
 from v2g_mqtt.schemes.scheme import Scheme
 from v2g_mqtt.world.station import Cable, Station
 
-PATIENCE_S = 5.0  # On the wall.
+PATIENCE_S = 5.0  # Of computing.
 STEP_S = 1.0
 MAX_REAL_KW = 1000.0  # No charger for cars gives more.
 
@@ -30,10 +30,10 @@ class Forecast(NamedTuple):
 
     def news(self, name: str, speed: float) -> str:
         if self.power_kw:
-            wall = f", {_span(self.due_s / speed)} at this speed," * (speed != 1)
+            wall = f" ({_span(self.due_s / speed)} at this speed)" * (speed != 1)
             return (
-                f"The first power for {name} is due about {_span(self.due_s)}{wall} after the"
-                f" market opens: {self.power_kw:,.6g} kW."
+                f"The first power for {name} is due about {_span(self.due_s)} after the"
+                f" market opens{wall}: {self.power_kw:,.6g} kW."
             )
         if self.whole:
             return f"No power for {name} is due in this scenario."
@@ -90,7 +90,7 @@ class _Rehearsal(Emulator):
         self._devices = devices
         self._forecasts = forecasts
         self._cables: dict[str, list[Cable]] = {}  # Of the chargers that have had no power yet.
-        self._until_s = monotonic() + PATIENCE_S
+        self._until_s = thread_time() + PATIENCE_S
 
     def cast(self) -> list[Actor]:
         actors = super().cast()
@@ -118,7 +118,7 @@ class _Rehearsal(Emulator):
             cables[:] = [cable for cable in cables if cable.plugged]
             if power_kw:
                 del self._cables[name]
-        if not self._cables or monotonic() > self._until_s:
+        if not self._cables or thread_time() > self._until_s:
             raise _EnoughError
         self.clock.call_at(now_s + STEP_S, self._look, None)
 

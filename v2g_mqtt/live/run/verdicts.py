@@ -55,7 +55,9 @@ def judge(trials: Sequence[Trial], planned: int, bridge: Bridge | None) -> Itera
         yield _pause(flow, pause)
         yield _meter("Import meter" if charges else "Export meter", flow, pause, disagrees)
     if planned == 2:
-        yield Verdict("Discharging", None, "not tried, since --max-discharge-kw is 0")
+        yield Verdict(
+            "Discharging", None, "not tried, since it needs OCPP 2.1 and --max-discharge-kw"
+        )
     if bridge:
         left_safe = bridge.outlet.left_safe
         safe = bridge.outlet.settings.safe_current_a

@@ -62,12 +62,10 @@ class Keeper(ABC):
             self._start_over()
 
     def request(self, order: Order) -> Request | None:
-        now_s, transaction = self._outlet.clock.now_s, self._station.transaction
+        now_s = self._outlet.clock.now_s
         if now_s < max(self._next_s, self._retry_s, self._renew_s if self.holds(order) else -inf):
             return None
-        if (style := self.ladder.pick(transaction)) is None:
-            self._give_up()
-            return None
+        style = self.ladder.pick(self._station.transaction)
         lease_s = inf if order.final else max(RETRY_S, self._lease_s(order) / 2)
         renew_s = now_s + lease_s * self._outlet.speed
         on_answer = partial(self._on_answer, self._terms(order), style, renew_s)
@@ -93,18 +91,14 @@ class Keeper(ABC):
         else:
             self._held, self.refusal = None, answer.status or "no status"
             self.refused_s = min(self.refused_s, outlet.clock.now_s)
-            self.ladder.refuse(style)
-            if self.hopeless:
-                self._give_up()
+            if not self.ladder.refuse(style, self._station.transaction) or self.hopeless:
+                self.ladder.restart()
+                self.exhausted = True
+                self._retry_s = outlet.clock.now_s + RETRY_ALL_S * outlet.speed
 
     @property
     def hopeless(self) -> bool:
         return word(self.refusal) in ("notsupported", "notimplemented")
-
-    def _give_up(self) -> None:
-        self.ladder.restart()
-        self.exhausted = True
-        self._retry_s = self._outlet.clock.now_s + RETRY_ALL_S * self._outlet.speed
 
     def _start_over(self) -> None:
         self.ladder.restart()
@@ -149,16 +143,22 @@ class ChargeKeeper(Keeper):
 class DischargeKeeper(Keeper):
     """Its profile lies over a pause. It ends with its lease, its transaction or the connection."""
 
-    may_be_there = False
+    _gone_s = -inf
+
+    @property
+    def may_be_there(self) -> bool:
+        return self._outlet.clock.now_s < self._gone_s
 
     def request(self, order: Order) -> Request | None:
         request = super().request(order)
-        self.may_be_there |= request is not None
+        if request:
+            self._gone_s = self._outlet.clock.now_s + DISCHARGE_LEASE_S * self._outlet.speed
         return request
 
     def withdraw(self) -> Request:
         def on_answer(answer: Answer) -> None:
-            self.may_be_there = answer.silent
+            if not answer.silent:
+                self._gone_s = -inf
 
         self.forget()
         return Request(self._dialect.clear_profile(DISCHARGE_ID), on_answer)

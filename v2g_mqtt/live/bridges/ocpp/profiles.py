@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from math import floor
+from operator import ne
 from typing import Any, NamedTuple
 
 from v2g_mqtt.live.bridges.ocpp.fields import Payload
@@ -54,18 +55,14 @@ class Ladder:
     def __init__(self, *choices: Sequence[Any]) -> None:
         """A sequence for each field of `Style`, with the usual choice first."""
         styles = [Style(*fields) for fields in product(*map(dict.fromkeys, choices))]
-        self.usual = self.preferred = usual = styles[0]
+        self.preferred = usual = styles[0]
         self.proven = False
         allowed = (one for one in styles if (one.purpose[0], one.kind) != (MAXIMUM, "Relative"))
-        self._styles = sorted(allowed, key=lambda one: sum(map(_differ, one, usual)))
+        self._styles = sorted(allowed, key=lambda one: sum(map(ne, one, usual)))
         self._refused: set[Style] = set()
 
-    def pick(self, transaction: str | None) -> Style | None:
-        """None once the charger has refused all that can be tried."""
-        for style in (self.preferred, *self._styles):
-            if style not in self._refused and (transaction or style.purpose[0] != RUNNING):
-                return style
-        return None
+    def pick(self, transaction: str | None) -> Style:
+        return next(self._untried(transaction), self.preferred)
 
     def accept(self, style: Style) -> None:
         if self.preferred in self._refused:
@@ -73,8 +70,10 @@ class Ladder:
         self.proven = True
         self.restart()
 
-    def refuse(self, style: Style) -> None:
+    def refuse(self, style: Style, transaction: str | None) -> bool:
+        """False if no other is left."""
         self._refused.add(style)
+        return any(self._untried(transaction))
 
     def restart(self) -> None:
         self._refused.clear()
@@ -83,6 +82,11 @@ class Ladder:
         """False if that is no change."""
         before, self.preferred = self.preferred, self.preferred._replace(**fields)
         return self.preferred != before
+
+    def _untried(self, transaction: str | None) -> Iterator[Style]:
+        for style in (self.preferred, *self._styles):
+            if style not in self._refused and (transaction or style.purpose[0] != RUNNING):
+                yield style
 
 
 def charging_ladder(abilities: Abilities) -> Ladder:
@@ -125,7 +129,3 @@ def _levels(abilities: Abilities) -> tuple[int, ...]:
 
 def _phases(style: Style, settings: BridgeSettings) -> Payload:
     return {"numberPhases": settings.phases} if style.detail == FULL else {}
-
-
-def _differ(one: object, other: object) -> bool:
-    return one != other

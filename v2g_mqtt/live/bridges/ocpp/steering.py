@@ -66,13 +66,11 @@ class Steering:
             return self._discharge.withdraw()
         charge.aim_at(self._limit)
         self._weigh_refusals()
-        request = self._stop() or self._start() or self._set_limit()
-        self._weigh_refusals()  # The last style may just have been refused.
-        return request or self._stop() or self._start() or self._set_discharge()
+        return self._stop() or self._start() or self._set_limit() or self._set_discharge()
 
     def release_calls(self) -> list[Call]:
         safe, transaction = self._outlet.safe_order, self._station.transaction
-        style = self._charge.ladder.pick(transaction) or self._charge.ladder.usual
+        style = self._charge.ladder.pick(transaction)
         calls = [self._dialect.clear_profile(DISCHARGE_ID)] * self._discharge.may_be_there
         calls.append(self._charge.call(safe, style))
         if transaction and safe.current_a == 0 and self._stops_to_pause:
@@ -89,10 +87,8 @@ class Steering:
         """An accepted profile need not have any effect. Call it regularly."""
         outlet, ladder = self._outlet, self._charge.ladder
         holds = self._charge.holds(self._limit)
-        if outlet.draws and outlet.order.current_a:
-            self._thaws = [
-                one for one in self._thaws if one is _THAWS[0]
-            ]  # The others cost safety.
+        if outlet.draws and outlet.order.current_a:  # A lease that has worked is never given up.
+            self._thaws = [one for one in self._thaws if one is _THAWS[0]]
         frozen = holds and outlet.order.current_a and self._station.phase == "held"
         if self._thaws and outlet.lasts("frozen", frozen and self._runs, self._thaws[0][0]):
             ladder.prefer(**self._thaws.pop(0)[1])
@@ -116,6 +112,15 @@ class Steering:
     def _limit(self) -> Order:
         """The order, as far as the charging profile goes."""
         return self._outlet.order._replace(discharge_kw=0.0)
+
+    @property
+    def _limit_is_unsayable(self) -> bool:
+        return self._outlet.order.current_a == 0 and self._charge.pause_a is None
+
+    @property
+    def _limit_stands(self) -> bool:
+        """As far as it can."""
+        return self._charge.holds(self._limit) or self._limit_is_unsayable
 
     @property
     def _pauses(self) -> bool:
@@ -152,32 +157,28 @@ class Steering:
             outlet.warn(f"{cause}, so it was not allowed to charge", "unfit")
 
     def _set_limit(self) -> Request | None:
-        unwanted = self._outlet.order.current_a == 0 and self._charge.pause_a is None
-        if unwanted or (self._needs_transaction and self._station.transaction is None):
+        if self._limit_is_unsayable or (
+            self._needs_transaction and self._station.transaction is None
+        ):
             return None
         return self._charge.request(self._limit)
 
     def _set_discharge(self) -> Request | None:
-        order, discharge, transaction = (
-            self._outlet.order,
-            self._discharge,
-            self._station.transaction,
-        )
+        order, discharge = self._outlet.order, self._discharge
+        transaction = self._station.transaction
         if transaction and transaction != self._allowed_for and self._runs:
             self._allowed_for = transaction
             call = self._dialect.allow_discharge(transaction)
             if call and not self._station.needs.bidirectional:
                 return Request(call)
-        covered = self._charge.holds(self._limit) or self._charge.pause_a is None
-        if not (order.discharge_kw and transaction and covered):
+        if not (order.discharge_kw and transaction and self._limit_stands):
             return None
         discharge.aim_at(order)
-        request = discharge.request(order)
         if discharge.exhausted:
             self._outlet.warn(
                 f"refuses to discharge, with {quoted(discharge.refusal)}", "discharge"
             )
-        return request
+        return discharge.request(order)
 
     def _stop(self) -> Request | None:
         transaction = self._station.transaction
@@ -190,8 +191,7 @@ class Steering:
         outlet, charge = self._outlet, self._charge
         if not (outlet.offered_kw and self._station.may_start) or outlet.draws or self.unfit:
             return None
-        unpausable = outlet.order.current_a == 0 and charge.pause_a is None
-        if not (charge.holds(self._limit) or self._needs_transaction or unpausable):
+        if not (self._limit_stands or self._needs_transaction):
             if word(charge.refusal) != "rejected" or not self._refused_for(START_FIRST_S):
                 return None
             self._started_first = True
