@@ -6,10 +6,12 @@ from tempfile import mkdtemp
 
 import atheris
 
-with atheris.instrument_imports(include=["v2g_mqtt.mqtt", "v2g_mqtt.bus", "v2g_mqtt.inputs"]):
+ROOMS = "mqtt", "bus", "inputs", "live.bridges", "live.gateway"
+
+with atheris.instrument_imports(include=[f"v2g_mqtt.{room}" for room in ROOMS]):
     from tests.fuzz import targets
 
-target, corpus = getattr(targets, sys.argv[1]), Path(mkdtemp())
+target, corpus = {one.__name__: one for one in targets.SEEDS}[sys.argv[1]], Path(mkdtemp())
 for number, seed in enumerate(targets.SEEDS[target]):
     (corpus / str(number)).write_bytes(seed)
 atheris.Setup([sys.argv[0], str(corpus), f"-artifact_prefix={corpus}/", *sys.argv[2:]], target)

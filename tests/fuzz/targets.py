@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import msgpack
 import numpy as np
 
+from tests.fuzz import devices
 from v2g_mqtt.bus.message import MalformedError, codec_for, unpack
 from v2g_mqtt.clock.streams import Streams
 from v2g_mqtt.errors import InputError
@@ -103,6 +104,7 @@ def matpower(data):
 
 
 SEEDS = {
+    **devices.SEEDS,
     records: [
         b"Created;Ladeende;meterStart (Wh);meterStop (Wh);Pmax (W)\n"
         b"0023-05-12 08:00;Sat May 13 2023 09:00:00 GMT+0200 (CEST);5;7505;11000\n",

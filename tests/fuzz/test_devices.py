@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from tests.live.fuzzing import SEEDS, ocpp, plugs
+from tests.fuzz.devices import SEEDS, ocpp, plugs
 
 ODD = [
     None,
