@@ -87,6 +87,17 @@ def test_more_load_never_finds_the_low_voltage_solution(flow):
     assert flows.voltage_pu[solved - 1].min() < 0.5
 
 
+def test_a_large_export_finds_the_stable_solution_as_pandapower_does(flow):
+    """The first 33 buses are those of `case33bw`, in which pandapower gives these voltages."""
+    flows = flow.solve(1.0, {18: [-11_000, 0, -13_000]})
+    assert flows.voltage_pu.max(axis=1) == pytest.approx([1.368268, 1, 1.410306], abs=1e-6)
+    assert flows.voltage_pu.min(axis=1) == pytest.approx([0.990444, 0.913090, 0.990882], abs=1e-6)
+    exports = flow.solve(1.0, {18: -np.arange(3000, 40_000, 100)})
+    solved = exports.converged.sum()
+    assert exports.converged[:solved].all()
+    assert np.abs(np.diff(exports.voltage_pu[:solved], axis=0)).max() < 0.02
+
+
 def test_finite_differences_are_smooth_down_to_a_watt(flow):
     steps_kw = np.array([0.001, 0.01, 0.1])
     flows = flow.solve(1.0, {29: 500 + np.append(steps_kw, 0)})

@@ -17,7 +17,13 @@ Floats = NDArray[np.float64]
 _SHORT_CIRCUIT_VA = 1e30
 # The last Newton step, whose square is about the error. Rounding in short lines forbids much less.
 _TOLERANCE_PU = 1e-8
-_MAX_ITERATIONS = 30
+_NEWTON: dict[str, Any] = {"error_tolerance": _TOLERANCE_PU, "max_iterations": 30}
+_FIXED_POINT: dict[str, Any] = {
+    "calculation_method": "iterative_current",
+    "error_tolerance": _TOLERANCE_PU,
+    "max_iterations": 1000,
+}
+_SAME_PU = 1e-4
 _OUTPUTS = {"node": ["u_pu"], "generic_branch": ["i_from", "i_to", "p_from", "p_to"]}
 
 
@@ -58,7 +64,8 @@ class PowerFlow:
         # The library would read NaN as "leave this load as it is".
         if not np.isfinite(demand_kva).all():
             raise ValueError("a power flow needs finite loads")
-        voltage_pu, line, converged = self._calculate(demand_kva)
+        voltage_pu, line, converged = self._calculate(demand_kva, **_NEWTON)
+        self._mend_exports(demand_kva, voltage_pu, line, converged)
         current_a = np.maximum(line["i_from"] * self._rated_ratios, line["i_to"])
         loss_kw = (line["p_from"] + line["p_to"]).sum(axis=1) / 1000
         # A source this stiff has no usable current of its own, so its power is the balance.
@@ -84,16 +91,35 @@ class PowerFlow:
             demand_kva[:, self._column[bus]] += np.asarray(kw)
         return demand_kva
 
+    def _mend_exports(
+        self,
+        demand_kva: NDArray[np.complex128],
+        voltage_pu: Floats,
+        line: Mapping[str, Floats],
+        converged: NDArray[np.bool_],
+    ) -> None:
+        """Newton's method starts from loads taken as impedances, which large exports upset.
+
+        It can then fail, or find the low-voltage solution that no feeder stays in. The fixed point
+        of the currents is slower and rougher, but only the stable solution attracts it.
+        """
+        (cases,) = np.nonzero((demand_kva.real < 0).any(axis=1))
+        if len(cases):
+            stable_pu, stable_line, found = self._calculate(demand_kva[cases], **_FIXED_POINT)
+            wrong = ~(np.abs(stable_pu - voltage_pu[cases]) < _SAME_PU).all(axis=1)
+            voltage_pu[cases[wrong]], converged[cases[wrong]] = stable_pu[wrong], found[wrong]
+            for name, values in line.items():
+                values[cases[wrong]] = stable_line[name][wrong]
+
     def _calculate(
-        self, demand_kva: NDArray[np.complex128]
+        self, demand_kva: NDArray[np.complex128], **method: Any
     ) -> tuple[Floats, Mapping[str, Floats], NDArray[np.bool_]]:
         loads = {"p_specified": demand_kva.real * 1000, "q_specified": demand_kva.imag * 1000}
         model: Any = self._model  # Its overloads do not cover datasets keyed by plain names.
         output = model.calculate_power_flow(
             update_data={"sym_load": loads},
             output_component_types=_OUTPUTS,
-            error_tolerance=_TOLERANCE_PU,
-            max_iterations=_MAX_ITERATIONS,
+            **method,
             continue_on_batch_error=True,
             decode_error=False,
         )
