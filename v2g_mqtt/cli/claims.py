@@ -12,7 +12,7 @@ def claims(
         str, typer.Argument(metavar="SCHEME", help="roaming, trading, auction, pricing or parking.")
     ],
     seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="Solves of each case; 4 to 20 by default.")
+        int | None, typer.Option(metavar="N", help="Solves of each case; 3 to 20 by default.")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

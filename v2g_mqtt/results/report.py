@@ -24,6 +24,7 @@ from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.traffic_figures import traffic_panels
 
 _MOST_VECTOR_CORNERS = 5000
+_MOST_NARROW_CHARACTERS = 70  # In a table's row, for half the page's width.
 TEMPLATES = Environment(
     loader=PackageLoader("v2g_mqtt.results"),
     autoescape=True,
@@ -110,8 +111,14 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
     else:
         view["columns"] = panel.content.columns
         view["rows"] = [[text.cell(value) for value in row] for row in panel.content.rows()]
-        view["wide"] = panel.content.width > 5
+        view["wide"] = panel.content.width > 5 or _characters(view) > _MOST_NARROW_CHARACTERS
     return view
+
+
+def _characters(table: Mapping[str, Any]) -> int:
+    return sum(
+        max(map(len, column)) for column in zip(table["columns"], *table["rows"], strict=True)
+    )
 
 
 def _rasterise_crowds(figure: Figure) -> None:

@@ -73,7 +73,7 @@ def loss_sentences(summary: Summary, metrics: Mapping[str, Metric]) -> Iterator[
         metric, reference, value = metrics[name], summary.reference[name], summary.metrics.get(name)
         algorithm, network = losses(metric, optimum, reference, value or 0.0)
         unit = f" {metric.unit}".rstrip()
-        sentence = f"Against the optimum of {name}, the algorithm loses {number(algorithm)}{unit}"
+        sentence = f"Of {name}, the algorithm loses at most {number(algorithm)}{unit}"
         if summary.stopped or value is None:
             yield f"{sentence}."
         elif _gap(value, reference, metric.unit) == _SLIGHT or not _differ(value, reference):

@@ -58,7 +58,7 @@ class Scheme(ABC, Generic[S]):
         return {}
 
     def find_optimum(self) -> dict[str, float]:
-        """For some metrics, a value that no run can better, whatever its algorithm or network."""
+        """For some metrics, a value that no run of this scenario can better, on any network."""
         return {}
 
     @abstractmethod

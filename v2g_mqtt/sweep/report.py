@@ -70,7 +70,7 @@ def _tables(means: pl.DataFrame, manifest: Manifest) -> Iterator[Panel]:
     metric = manifest.metrics[manifest.metric]
     caption = (
         "Means over seeds, with 95% intervals by Student's t. The reference is the same scenario"
-        " and seed, solved centrally with no network. The loss pairs each run with its own"
+        " and seed, solved with no network. The loss pairs each run with its own"
         " reference, so its interval leaves out the luck of the seed."
     )
     cut = " means.csv has every case." if len(manifest.cases) > _MOST_ROWS else ""
@@ -78,8 +78,8 @@ def _tables(means: pl.DataFrame, manifest: Manifest) -> Iterator[Panel]:
     yield Panel(title, caption + cut, _frame(text.headline_table(means, manifest, _MOST_ROWS)))
     if len(shares := text.shares_table(means, manifest, _MOST_ROWS)):
         caption = (
-            "The algorithm loses the gap from the optimum to the reference, and the network the gap"
-            " from there to the runs. A network can win back what the algorithm has lost."
+            "The algorithm loses at most the gap from the optimum to the reference. The network"
+            " loses the gap from there to the runs, or wins some back by what it hides."
         )
         yield Panel("The algorithm and the network", caption + cut, shares)
 

@@ -94,7 +94,7 @@ def shares_table(means: pl.DataFrame, manifest: Manifest, most: int) -> pl.DataF
             | {
                 "Metric": f"{row['metric']} ({metric.unit})" if metric.unit else row["metric"],
                 "Optimum": number(row["optimum"]),
-                "The algorithm loses": number(algorithm),
+                "The algorithm loses at most": number(algorithm),
                 "The network loses": number(network)
                 + (f" ± {number(width, digits=2)}" if width else ""),
             }

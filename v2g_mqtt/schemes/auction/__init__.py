@@ -34,8 +34,8 @@ class Auction(Scheme[AuctionScenario]):
     metrics = METRICS
     figures_module = f"{__name__}.figures"
     optimum_method = (
-        "The optimum is a bound: the grid foresees the day, and buys just what it needs at each"
-        " vehicle's lowest ask."
+        "The optimum is a bound: the grid foresees the day, and buys just what it needs at the"
+        " lowest price that each vehicle asks under these rules."
     )
 
     @property

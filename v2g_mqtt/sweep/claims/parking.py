@@ -96,5 +96,5 @@ PAPER = Paper(
     },
     _claims,
     _panels,
-    seeds=4,
+    seeds=3,
 )

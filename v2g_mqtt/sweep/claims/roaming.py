@@ -70,7 +70,7 @@ def _panels(solves: Solves) -> Iterator[Panel]:
             "Figure 7(a). The baselines price D2P's purchases.",
         ),
         ("Utility of charging", "Saving by D2P (¢)", savings, "Figure 7(b), by eq. 26."),
-        ("Utility of discharging", "Gain (¢)", gains, "Figure 7(c), by eq. 27."),
+        ("Utility of discharging", "Gain (¢)", gains, "Figure 7, by eq. 27."),
     ):
         figure, (axes,) = new_figure()
         for label, by_seed in curves.items():
