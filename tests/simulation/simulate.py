@@ -3,9 +3,11 @@
 from contextlib import nullcontext
 from heapq import heappush
 from pathlib import Path
+from random import Random
 from tempfile import TemporaryDirectory
 
 from tests.simulation.cases import draw_case
+from tests.simulation.rogue import check_harm, plant_rogue
 from v2g_mqtt.clock.clock import Clock
 from v2g_mqtt.clock.local import LocalClock
 from v2g_mqtt.emulation.catalogue import known_metrics
@@ -13,6 +15,8 @@ from v2g_mqtt.emulation.emulator import Emulator
 from v2g_mqtt.emulation.loading import load_scenario
 from v2g_mqtt.emulation.running import record_run
 from v2g_mqtt.network.tcp.segment import Segment
+
+ROGUE_SHARE = 0.3
 
 
 class ShuffledClock(Clock):
@@ -35,11 +39,13 @@ class ShuffledClock(Clock):
 
 def simulate(seed):
     """Returns the run's summary, or raises with the command that replays the failure."""
+    rogue = Random(f"{seed}/rogue").random() < ROGUE_SHARE
     try:
-        first, second = _run(seed), _run(seed)
-        assert all(first.checks.values())
-        assert first.network.malformed == 0, first.warnings
-        _check_bounds(first)
+        first, second = _run(seed, rogue), _run(seed, rogue)
+        assert all(first.checks.values()), first.warnings
+        if not rogue:
+            assert first.network.malformed == 0, first.warnings
+            _check_bounds(first)
         assert first.digest == second.digest, "the digest does not repeat"
     except Exception as error:
         raise AssertionError(f"{error!r}\nreplay: python -m tests.simulation {seed}") from error
@@ -56,11 +62,19 @@ def _check_bounds(summary):
             assert gain <= 1e-6 * max(1, abs(best)), f"{name} betters its optimum by {gain}"
 
 
-def _run(seed):
+def _run(seed, rogue):
     name, changes, shuffled = draw_case(seed)
 
+    planted = []
+
     def prepare(scheme, tables):
+        if rogue:
+            plant_rogue(scheme, Random(seed), planted)
         return nullcontext(Emulator(scheme, tables, ShuffledClock(seed) if shuffled else None).run)
 
     with TemporaryDirectory() as folder:
-        return record_run(load_scenario(name, changes), Path(folder), prepare, report=False).summary
+        scenario = load_scenario(name, changes)
+        run = record_run(scenario, Path(folder), prepare, report=False)
+        if rogue:
+            check_harm(scenario, run, *planted)
+        return run.summary

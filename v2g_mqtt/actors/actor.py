@@ -1,13 +1,14 @@
 """The base of everything that takes part in a market."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
 from typing import TypeVar
 
 from anyio.to_thread import run_sync
 
+from v2g_mqtt.actors.audit import Nameplate
 from v2g_mqtt.actors.books import Books, Record
 from v2g_mqtt.bus.bus import Bus
 from v2g_mqtt.bus.topics import check_name
@@ -23,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Stage:
-    """What a run gives its actors. Nothing in it tells one actor about another."""
+    """What a run gives its actors. Nothing in it tells one actor what another does."""
 
     site: str
     clock: Clock
@@ -32,6 +33,7 @@ class Stage:
     books: Books
     record: Record
     real_time: bool = False
+    nameplates: dict[str, Nameplate] = field(default_factory=dict)  # By charger.
 
 
 class Actor:

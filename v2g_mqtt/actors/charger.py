@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.audit import Nameplate
 from v2g_mqtt.actors.metering import Event, Meter, MeterAck, Setpoint
 from v2g_mqtt.world.mobility import Fixed
 from v2g_mqtt.world.station import Cable, Station
@@ -45,7 +46,9 @@ class Charger(Actor):
         # By way of the charger's own clock, so that a crashed charger notices nothing.
         station.on_plug = lambda cable: self.clock.call_soon(self._notice_plug, cable)
         station.on_unplug = lambda cable: self.clock.call_soon(self._on_unplug, cable)
+        station.label = name
         stage.books.add_station(name, station)
+        stage.nameplates[name] = Nameplate(station.max_power_kw, station.connectors)
         self.bus.on(Setpoint, self._on_setpoint, only_from=operator)
         self.bus.on(MeterAck, self._on_ack, only_from=operator)
 

@@ -41,3 +41,15 @@ class Meter(Message, code=3, kind="meter"):
 
 class MeterAck(Message, code=4, kind="ack"):
     """Its round is the reading's serial. A PUBACK would only say that the broker has it."""
+
+
+class Where(Message, code=5, kind="where"):
+    """From an operator, to a vehicle that two of its chargers claim. Its round is 0."""
+
+
+class Here(Message, code=6, kind="here"):
+    """The answer: the charger at which the vehicle was at `time_s`, if any, and since when."""
+
+    charger: Name | None
+    since_s: Real
+    time_s: Real

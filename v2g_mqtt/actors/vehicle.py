@@ -1,6 +1,7 @@
 """What every vehicle can do with its body: drive to a station, plug in, and feel the power."""
 
 from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.metering import Here, Where
 from v2g_mqtt.clock.signal import Signal
 from v2g_mqtt.world.car import Car
 from v2g_mqtt.world.station import Cable, Station
@@ -13,11 +14,13 @@ class Vehicle(Actor):
         super().__init__(stage, name, car)
         self.car = car
         self.cable: Cable | None = None
+        self._plugged_s = 0.0
         stage.books.add_battery(name, car.battery)
+        self.bus.on(Where, self._on_where)
 
     def plug_in(self, station: Station) -> bool:
         """False if every connector is taken."""
-        self.cable = station.plug(self.name, self.car.battery)
+        self.cable, self._plugged_s = station.plug(self.name, self.car.battery), self.now_s
         return self.cable is not None
 
     def unplug(self) -> float:
@@ -44,6 +47,10 @@ class Vehicle(Actor):
         while self.now_s < cable.flow_ends_s:
             await self._power_changes(cable, cable.flow_ends_s)
         cable.advance(self.now_s)
+
+    def _on_where(self, operator: str, _: Where) -> None:
+        charger = self.cable.station.label if self.cable else None
+        self.bus.send(Here(0, charger, self._plugged_s, self.now_s), operator)
 
     async def _power_changes(self, cable: Cable, until_s: float) -> None:
         signal = Signal(self.clock)

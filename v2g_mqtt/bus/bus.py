@@ -16,6 +16,8 @@ from v2g_mqtt.mqtt.queues import Queues
 from v2g_mqtt.pipes import Link
 
 Senders = str | Container[str] | None  # One name, several, or anyone.
+# Given a sender and its message: why that cannot be true, or None if it can.
+Objection = Callable[[str, Any], str | None]
 _Route = tuple[Codec[Any], Callable[[str, Any], object], Container[str] | None]
 _DEFERRED = (iscoroutinefunction, isasyncgenfunction, isgeneratorfunction)
 
@@ -45,10 +47,12 @@ class Bus:
         *,
         only_from: Senders = None,
         broadcast: bool = False,
+        objection: Objection | None = None,
     ) -> None:
         """Call `handler(sender, message)` for each such message. Set it before the run starts.
 
-        One from a sender outside `only_from` is counted as malformed and dropped.
+        One from a sender outside `only_from` is counted as malformed and dropped. One to which
+        `objection` gives a cause is refused.
 
         With `broadcast`, also for those sent to everyone. Broadcasts are subscribed to by kind,
         so two of them with different audiences need different kinds.
@@ -62,6 +66,8 @@ class Bus:
             )
         if broadcast:
             self._hear_broadcasts(message_type)
+        if objection:
+            handler = partial(self._screen, objection, handler)
         senders = (only_from,) if isinstance(only_from, str) else only_from
         self._routes[message_type.code] = (codec_for(message_type), handler, senders)
 
@@ -102,6 +108,10 @@ class Bus:
     def drop_malformed(self, cause: str) -> None:
         """Count a message that a handler found invalid."""
         self._traffic.note_malformed(self.name, cause)
+
+    def refuse(self, sender: str, cause: str) -> None:
+        """Count a well-formed message that cannot be true. The run's warnings name its sender."""
+        self._traffic.note_refusal(sender, cause)
 
     @property
     def ready(self) -> bool:
@@ -171,6 +181,14 @@ class Bus:
             raise self.clock.blame(error)  # noqa: B904
         finally:
             ACTING.reset(outer)
+
+    def _screen(
+        self, objection: Objection, handler: Callable[[str, M], object], sender: str, message: M
+    ) -> None:
+        if cause := objection(sender, message):
+            self.refuse(sender, cause)
+        else:
+            handler(sender, message)
 
     def _hear_broadcasts(self, message_type: type[Message]) -> None:
         if message_type.kind not in self._broadcasts:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import nan
 from typing import Generic
 
-from v2g_mqtt.bus.bus import Bus, Senders
+from v2g_mqtt.bus.bus import Bus, Objection, Senders
 from v2g_mqtt.bus.message import M
 from v2g_mqtt.clock.signal import Signal
 
@@ -42,7 +42,13 @@ class Inbox(Generic[M]):
     )
 
     def __init__(
-        self, bus: Bus, message_type: type[M], *, only_from: Senders = None, broadcast: bool = False
+        self,
+        bus: Bus,
+        message_type: type[M],
+        *,
+        only_from: Senders = None,
+        broadcast: bool = False,
+        objection: Objection | None = None,
     ) -> None:
         self._bus = bus
         self._signal = Signal(bus.clock)
@@ -52,7 +58,13 @@ class Inbox(Generic[M]):
         self._received: dict[str, M] = {}
         self._awaited: set[str] | None = None
         self._early: dict[str, dict[int, M]] = {}
-        bus.on(message_type, self._receive, only_from=only_from, broadcast=broadcast)
+        bus.on(
+            message_type,
+            self._receive,
+            only_from=only_from,
+            broadcast=broadcast,
+            objection=objection,
+        )
 
     async def collect(
         self, round: int, until_s: float, senders: Collection[str] | None = None
@@ -128,21 +140,36 @@ class Board(Generic[M]):
     __slots__ = ("_bus", "_closed", "_deadlines", "_signal", "latest")
 
     def __init__(
-        self, bus: Bus, message_type: type[M], *, only_from: Senders = None, broadcast: bool = False
+        self,
+        bus: Bus,
+        message_type: type[M],
+        *,
+        only_from: Senders = None,
+        broadcast: bool = False,
+        objection: Objection | None = None,
     ) -> None:
         self.latest: dict[str, M] = {}
         self._closed = -1
         self._deadlines: dict[int, float] | None = None
         self._bus = bus
         self._signal = Signal(bus.clock)
-        bus.on(message_type, self._receive, only_from=only_from, broadcast=broadcast)
+        bus.on(
+            message_type,
+            self._receive,
+            only_from=only_from,
+            broadcast=broadcast,
+            objection=objection,
+        )
 
     async def news(self, until_s: float) -> None:
         """Wait until `latest` changes, or until `until_s`."""
         await self._signal.wait(until_s)
 
     def expect(self, round: int, until_s: float) -> None:
-        """A message for the round that comes after `until_s` is still taken, but marked overdue."""
+        """A message for the round that comes after `until_s` is still taken, but marked overdue.
+
+        One for over `MAX_EARLY_ROUNDS` later is refused, or it would shut out its sender's next.
+        """
         self._deadlines = _with_deadline(self._deadlines, round, until_s)
 
     def close(self, round: int) -> None:
@@ -152,6 +179,9 @@ class Board(Generic[M]):
     def _receive(self, sender: str, message: M) -> None:
         known = self.latest.get(sender)
         if known is not None and message.round == known.round:
+            return
+        if self._deadlines and message.round > next(reversed(self._deadlines)) + MAX_EARLY_ROUNDS:
+            self._bus.refuse(sender, f"a {message.kind} over {MAX_EARLY_ROUNDS} rounds ahead")
             return
         due_s = self._deadlines.get(message.round, nan) if self._deadlines else nan
         if message.round <= (self._closed if known is None else max(self._closed, known.round)):

@@ -57,6 +57,9 @@ class Traffic:
     ) -> None:
         self.published = self.delivered = self.late = self.malformed = self.disconnects = 0
         self.first_malformed: str | None = None
+        self.refusals: dict[
+            str, tuple[int, str]
+        ] = {}  # By sender: how many, and the first's cause.
         self.broadcasters: dict[type[Message], str] = {}  # The first to broadcast each type.
         self.audiences: set[tuple[str, int]] = set()  # Kinds and codes that someone listens for.
         self._clock = clock
@@ -116,6 +119,11 @@ class Traffic:
     def note_malformed(self, receiver: str, cause: str) -> None:
         self.malformed += 1
         self.first_malformed = self.first_malformed or f"to {receiver}: {cause}"
+
+    def note_refusal(self, sender: str, cause: str) -> None:
+        self.malformed += 1
+        count, first = self.refusals.get(sender, (0, cause))
+        self.refusals[sender] = count + 1, first
 
     def note_connection(self, client: str, online: bool) -> None:
         self.disconnects += not online

@@ -10,6 +10,8 @@ from v2g_mqtt.mqtt.client import MIN_CONNECT_TIMEOUT_S
 from v2g_mqtt.mqtt.queues import MAX_QUEUED, Queues
 from v2g_mqtt.schemes.scenario import AnyFault
 
+_MOST_NAMED = 5
+
 
 def absent(names: list[str], clients: int) -> str:
     return (
@@ -48,6 +50,10 @@ def of_queues(broker: Queues, clients: Queues, end_s: float) -> Iterator[str]:
 def of_traffic(traffic: Traffic, clients: Sequence[str]) -> Iterator[str]:
     if traffic.first_malformed:
         yield f"The first malformed message was {traffic.first_malformed}."
+    for sender, (count, cause) in list(traffic.refusals.items())[:_MOST_NAMED]:
+        yield f"{sender} sent {count:,} message(s) that cannot be true. The first was {cause}."
+    if others := list(traffic.refusals)[_MOST_NAMED:]:
+        yield f"So did {name_some(others)}."
     if strangers := sorted(map(repr, traffic.awaited_receivers().difference(clients))):
         yield f"Messages went to {name_some(strangers)}; no client has such a name."
     for sent, sender in traffic.broadcasters.items():

@@ -29,11 +29,12 @@ class Station:
         self.place = place
         self.max_power_kw = max_power_kw
         self.efficiency = efficiency
+        self.label: str | None = None  # Its charger's name, as a driver reads it.
         self.on_plug: Callable[[Cable], None] = _ignore
         self.on_unplug: Callable[[Cable], None] = _ignore
         self.on_flow: tuple[Callable[[float, float, float], None], ...] = ()  # Start, end, kWh.
         self.imported_kwh = self.exported_kwh = self.peak_power_kw = 0.0
-        self._connectors = connectors
+        self.connectors = connectors
         self._used = 0
         self._freed: list[int] = []
 
@@ -44,7 +45,7 @@ class Station:
 
     def plug(self, vehicle: str, battery: Battery) -> "Cable | None":
         """Take the lowest free connector, if there is one."""
-        if not self._freed and self._used >= self._connectors:
+        if not self._freed and self._used >= self.connectors:
             return None
         if not self._freed:
             self._used += 1

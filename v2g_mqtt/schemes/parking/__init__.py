@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import fsum
 
 from v2g_mqtt.actors.actor import Actor, Stage
+from v2g_mqtt.actors.audit import Nameplate
 from v2g_mqtt.actors.books import MeterRow
 from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.results.tables import Tables
@@ -118,16 +119,20 @@ class Parking(Scheme[ParkingScenario]):
             )
 
     def measure(self, tables: Tables) -> dict[str, float]:
-        draws = Draws.metered(tables.read(MeterRow), self._lot_of, self._settings)
+        most_kwh = Nameplate(self._most_kw, 1).most_kwh(self._settings.period_s)
+        draws = Draws.metered(tables.read(MeterRow), self._lot_of, most_kwh, self._settings)
         closed_s = max(aggregator.closed_s for aggregator in self._aggregators)
         check_feeder(draws, self._grid, self._settings.policy, tables, closed_s)
         return self._measure(tables, draws)
 
-    def _car_parks(self) -> list[CarPark]:
+    @property
+    def _most_kw(self) -> float:
         """Any vehicle may take any bay, so each charger suits the most powerful."""
         ratings_kw = (rating_kw(visit.request) or 0 for visit in self._visits)
-        most_kw = max([self._settings.charger_kw, *ratings_kw])
-        return car_parks(self.scenario, self._hardware.rated(most_kw))
+        return max([self._settings.charger_kw, *ratings_kw])
+
+    def _car_parks(self) -> list[CarPark]:
+        return car_parks(self.scenario, self._hardware.rated(self._most_kw))
 
     def _planner(self, policy: Policy) -> Planner:
         return Planner(policy, self._settings, self._forecast, self._hardware)

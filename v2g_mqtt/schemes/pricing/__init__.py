@@ -71,7 +71,7 @@ class Pricing(Scheme[PricingScenario]):
         for pairs, (name, place), charger in zip(
             population.vehicles.tolist(), users, chargers, strict=True
         ):
-            station = Station(place, settings.charger_kw or inf)
+            station = Station(place, settings.charger_kw or inf, connectors=1)
             utilities = [population.limits.vehicle(*pair) for pair in pairs]
             yield Charger(stage, charger, station, AGGREGATOR)
             yield PricingVehicle(stage, name, station, utilities, settings)

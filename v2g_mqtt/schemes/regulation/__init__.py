@@ -88,7 +88,9 @@ class Aggregator(kit.Operator):
     def dispatch(self, power_kw: float) -> None:
         """Split the power by the offers. A setpoint holds until the next, however late that is."""
         offered_kw = {
-            vehicle: offer.charge_kw if power_kw > 0 else offer.discharge_kw
+            vehicle: min(
+                offer.charge_kw if power_kw > 0 else offer.discharge_kw, self.rating_kw(vehicle)
+            )
             for vehicle, offer in self.offers.latest.items()
         }
         share = power_kw / max(sum(offered_kw.values()), abs(power_kw)) if power_kw else 0.0

@@ -36,9 +36,12 @@ class Roaming(Scheme[RoamingScenario]):
     def limit_s(self) -> float:
         """A deal struck as the market closes is still seen through."""
         settings = self.scenario.roaming
-        trip_s = self.scenario.area.diagonal_m / settings.min_speed_mps
         flow_s = SECONDS_PER_HOUR * settings.max_energy_kwh / settings.charger_kw
-        return settings.duration_s + trip_s + flow_s + 3 * settings.reply_timeout_s
+        return settings.duration_s + self._longest_trip_s + flow_s + 3 * settings.reply_timeout_s
+
+    @property
+    def _longest_trip_s(self) -> float:
+        return self.scenario.area.diagonal_m / self.scenario.roaming.min_speed_mps
 
     def solve(self, tables: Tables) -> dict[str, float]:
         sellers, drivers = draw_population(self.scenario, self.streams)
@@ -67,7 +70,7 @@ class Roaming(Scheme[RoamingScenario]):
         }
         for number, seller in enumerate(sellers, 1):
             charger = Charger(stage, f"charger-{number}", stations[seller.place], seller.name)
-            yield from (MicroGrid(stage, seller, charger.name), charger)
+            yield from (MicroGrid(stage, seller, charger.name, self._longest_trip_s), charger)
         grids = {seller.name for seller in sellers}
         for driver in drivers:
             yield RoamingVehicle(stage, driver, grids, stations)

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from v2g_mqtt.actors.actor import Stage
+from v2g_mqtt.actors.books import TOLERANCE
 from v2g_mqtt.actors.metering import Meter
 from v2g_mqtt.actors.operator import Operator
 from v2g_mqtt.schemes.parking.messages import (
@@ -13,6 +14,7 @@ from v2g_mqtt.schemes.parking.messages import (
     RatedRequest,
     Request,
     UnifiedHorizon,
+    rating_kw,
 )
 from v2g_mqtt.schemes.parking.model.occupancy import Occupancy
 from v2g_mqtt.schemes.parking.model.planner import flat_out
@@ -32,10 +34,11 @@ class Aggregator(Operator):
         super().__init__(stage, name, Fixed(place), chargers)
         self._occupancy = occupancy
         self._settings = occupancy.settings
+        self._first_charger = next(iter(chargers), "")  # All have the same rating.
         self.closed_s = 0.0
         self._answered = {Poll.code: 0, UnifiedHorizon.code: 0, Decision.code: 0}
-        self.bus.on(Request, self._on_request)
-        self.bus.on(RatedRequest, self._on_request)
+        self.bus.on(Request, self._on_request, objection=self._impossible)
+        self.bus.on(RatedRequest, self._on_request, objection=self._impossible)
         self.bus.on(Poll, self._on_poll, only_from=CONTROLLER, broadcast=True)
         self.bus.on(UnifiedHorizon, self._on_horizon, only_from=CONTROLLER, broadcast=True)
         self.bus.on(Decision, self._on_decision, only_from=CONTROLLER)
@@ -71,6 +74,16 @@ class Aggregator(Operator):
 
     def on_unplugged(self, vehicle: str) -> None:
         self._occupancy.unplug(vehicle)
+
+    def _impossible(self, _: str, request: Request) -> str | None:
+        if request.arrival_kwh > request.capacity_kwh + TOLERANCE:
+            return (
+                f"a charge of {request.arrival_kwh:g} kWh in a battery of {request.capacity_kwh:g}"
+            )
+        nameplate, power_kw = self._stage.nameplates.get(self._first_charger), rating_kw(request)
+        if nameplate and power_kw and power_kw > nameplate.power_kw + TOLERANCE:
+            return f"a request for {power_kw:g} kW, at chargers of {nameplate.power_kw:g}"
+        return None
 
     def _on_request(self, vehicle: str, request: Request) -> None:
         known = self._occupancy.requests.get(vehicle)

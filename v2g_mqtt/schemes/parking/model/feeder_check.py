@@ -15,43 +15,59 @@ from v2g_mqtt.world.feeder_judge import ROUNDING
 
 
 class Draws:
-    """The energy that each lot drew in each period."""
+    """The energy that each lot drew in each period, or else each of some number of `places`."""
 
-    def __init__(self, settings: ParkingSettings) -> None:
+    def __init__(self, settings: ParkingSettings, places: int | None = None) -> None:
         self.settings = settings
-        self.energy_kwh = np.zeros((settings.periods, len(settings.lots)))
+        self.energy_kwh = np.zeros((settings.periods, places or len(settings.lots)))
 
     @classmethod
     def metered(
-        cls, readings: pl.DataFrame, lot_of: Mapping[str, int], settings: ParkingSettings
+        cls,
+        readings: pl.DataFrame,
+        lot_of: Mapping[str, int],
+        most_kwh: float,
+        settings: ParkingSettings,
     ) -> Self:
-        """From every reading that the chargers took, whether or not it reached an aggregator."""
-        draws, read_s = cls(settings), dict.fromkeys(lot_of, 0.0)
+        """From every reading that the chargers took, whether or not it reached an aggregator.
+
+        `most_kwh` is what one charger can move in a period. Any more must have flowed earlier,
+        whatever time a real charger gives for it.
+        """
+        draws, read_s = cls(settings, len(lot_of)), dict.fromkeys(lot_of, 0.0)
+        place = {charger: index for index, charger in enumerate(lot_of)}
         columns = "charger", "event", "round", "time_s", "energy_kwh"
         for charger, event, period, time_s, energy_kwh in readings.select(columns).iter_rows():
             if event == "setpoint":
-                draws.add_setpoint(lot_of[charger], period, energy_kwh)
+                draws.add_setpoint(place[charger], period, energy_kwh)
             elif event == "safe":
                 expired_s = (period + 1) * settings.period_s if period else 0.0
-                draws.add_safe(lot_of[charger], max(read_s[charger], expired_s), time_s, energy_kwh)
+                draws.add_safe(place[charger], max(read_s[charger], expired_s), time_s, energy_kwh)
             read_s[charger] = time_s
-        return draws
+        lots, earlier_kwh = cls(settings), np.zeros(len(place))
+        for period in reversed(range(settings.periods)):
+            wanted_kwh = draws.energy_kwh[period] + earlier_kwh
+            moved_kwh = wanted_kwh.clip(-most_kwh, most_kwh)
+            earlier_kwh = wanted_kwh - moved_kwh
+            np.add.at(lots.energy_kwh[period], list(lot_of.values()), moved_kwh)
+        return lots
 
-    def add_setpoint(self, lot: int, period: int, energy_kwh: float) -> None:
-        self.energy_kwh[period : period + 1, lot] += energy_kwh
+    def add_setpoint(self, place: int, period: int, energy_kwh: float) -> None:
+        self.energy_kwh[period : period + 1, place] += energy_kwh
 
-    def add_safe(self, lot: int, start_s: float, end_s: float, energy_kwh: float) -> None:
+    def add_safe(self, place: int, start_s: float, end_s: float, energy_kwh: float) -> None:
         """A reading does not say when the battery filled up, so take the earliest it could."""
         settings = self.settings
         if not energy_kwh:
             return
+        start_s, end_s = (min(max(time_s, 0.0), settings.end_s) for time_s in (start_s, end_s))
         if settings.safe_power_kw:
             end_s = min(end_s, start_s + 3600 * abs(energy_kwh) / settings.safe_power_kw)
         first = min(int(min(start_s, end_s) // settings.period_s), settings.periods)
         last = min(max(ceil(end_s / settings.period_s), first + 1), settings.periods)
         ends_s = settings.period_s * np.arange(first + 1, last + 1)
-        done = np.minimum((ends_s - start_s) / max(end_s - start_s, ROUNDING), 1)
-        self.energy_kwh[first:last, lot] += energy_kwh * np.diff(done, prepend=0)
+        done = np.clip((ends_s - min(start_s, end_s)) / max(end_s - start_s, ROUNDING), 0, 1)
+        self.energy_kwh[first:last, place] += energy_kwh * np.diff(done, prepend=0)
 
 
 def check_feeder(

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from math import inf
 
 from v2g_mqtt.actors.actor import Stage
+from v2g_mqtt.actors.books import TOLERANCE
 from v2g_mqtt.actors.metering import Meter, MeterAck
 from v2g_mqtt.actors.operator import Operator
 from v2g_mqtt.schemes.pricing.actors.negotiation import InTurns, Simultaneous, Terms
@@ -24,6 +26,7 @@ from v2g_mqtt.schemes.pricing.model.game import (
     Users,
     Utility,
     VehicleUtility,
+    possible_kwh,
 )
 from v2g_mqtt.schemes.pricing.model.policy import Decision
 from v2g_mqtt.schemes.pricing.model.population import POLICIES, choices_of
@@ -33,6 +36,7 @@ from v2g_mqtt.world.mobility import Placed
 from v2g_mqtt.world.station import SECONDS_PER_HOUR
 
 SURVEY_CALLS = 3
+UNLIMITED_EXCESS = 10  # Times its award, for a household whose connection has no stated limit.
 
 
 class Aggregator(Operator):
@@ -119,7 +123,9 @@ class Aggregator(Operator):
         decision = self._plan[interval]
         tariff = Tariff(self._choices.base, decision.alpha, decision.purchase_kwh)
         deadline_s = min(self.now_s + self._settings.negotiation_s, end_s)
-        terms = Terms(interval, tariff, decision.demand_kwh, self._members, deadline_s)
+        utilities = [self._reports[user][interval] for user in self._members]
+        users = dict(zip(self._members, possible_kwh(utilities, tariff), strict=True))
+        terms = Terms(interval, tariff, decision.demand_kwh, users, deadline_s)
         bids_kwh, prices = await self._negotiation.run(terms)
         for user, energy_kwh in bids_kwh.items():
             if energy_kwh and self.now_s < end_s:
@@ -151,6 +157,14 @@ class Aggregator(Operator):
             self.bus.drop_malformed(f"a usage from {house}, which is no household in that interval")
             return
         self.bus.send(MeterAck(interval), house)
-        if award := self._unbilled.pop((house, interval), None):
+        award = self._unbilled.pop((house, interval), None)
+        if award and energy_kwh > self._most_used_kwh(award):
+            self.bus.refuse(house, f"a usage of {energy_kwh:g} kWh, more than it can use")
+        elif award:
             self.books.post(self.name, house, interval, -energy_kwh, award.price * energy_kwh)
             self.record(SaleRow(interval, house, energy_kwh, award.price))
+
+    def _most_used_kwh(self, award: Award) -> float:
+        """A real household may use more than it was awarded, as far as its connection allows."""
+        limit_kwh = self._settings.limits.household_kwh
+        return limit_kwh + TOLERANCE if limit_kwh < inf else UNLIMITED_EXCESS * award.energy_kwh

@@ -1,13 +1,13 @@
 """How the aggregator leads its users to one interval's equilibrium, knowing only their bids."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
-from itertools import count
+from collections.abc import Iterable, Mapping
 from math import fsum, inf
 from statistics import fmean
 from typing import NamedTuple
 
 from v2g_mqtt.actors.actor import Actor
+from v2g_mqtt.actors.books import TOLERANCE
 from v2g_mqtt.bus.rounds import Board, Inbox
 from v2g_mqtt.schemes.pricing.messages import Bid, Quote, Turn
 from v2g_mqtt.schemes.pricing.model.game import Prices, Tariff, damped_total_kwh
@@ -23,7 +23,7 @@ class Terms(NamedTuple):
     interval: int
     tariff: Tariff
     planned_kwh: float
-    users: Collection[str]
+    users: Mapping[str, tuple[float, float]]  # The least and the most that each can want.
     deadline_s: float
 
 
@@ -36,7 +36,9 @@ class Negotiation(ABC):
     def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
         self._aggregator = aggregator
         self._settings = settings
-        self._rounds = count(1)
+        self._last_round = 0
+        self._possible_kwh: Mapping[str, tuple[float, float]] = {}
+        self._first_round = 0  # Of the interval.
         self._bids_kwh: dict[str, float] = {}
         self._total_kwh = 0.0  # The total whose prices the bids stand at.
 
@@ -49,6 +51,7 @@ class Negotiation(ABC):
         aggregator, tariff = self._aggregator, terms.tariff
         opened_s, rounds, settled = aggregator.now_s, 0, False
         bids_kwh = self._bids_kwh = {}
+        self._possible_kwh, self._first_round = terms.users, self._last_round + 1
         self._open(terms)
         while aggregator.now_s < terms.deadline_s and rounds < MAX_ROUNDS:
             rounds += 1
@@ -65,6 +68,20 @@ class Negotiation(ABC):
         aggregator.record(ClosingRow(terms.interval, opened_s, aggregator.now_s, *outcome))
         return bids_kwh, prices
 
+    def _next_round(self) -> int:
+        self._last_round += 1
+        return self._last_round
+
+    def _objection(self, user: str, bid: Bid) -> str | None:
+        if bid.round > self._last_round:
+            return f"a bid for round {bid.round:,}, which has not been called"
+        if bid.round < self._first_round:
+            return None  # It is only late, and the interval that it was for is over.
+        least_kwh, most_kwh = self._possible_kwh.get(user, (-inf, inf))
+        if not least_kwh - TOLERANCE <= bid.energy_kwh <= most_kwh + TOLERANCE:
+            return f"a bid of {bid.energy_kwh:g} kWh, outside {least_kwh:.4g} to {most_kwh:.4g}"
+        return None
+
     @abstractmethod
     def _open(self, terms: Terms) -> None: ...
 
@@ -78,7 +95,7 @@ class InTurns(Negotiation):
 
     def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
         super().__init__(aggregator, settings)
-        self._inbox = Inbox(aggregator.bus, Bid)
+        self._inbox = Inbox(aggregator.bus, Bid, objection=self._objection)
         self._residual_kwh = inf  # That of the last whole sweep.
 
     def _open(self, terms: Terms) -> None:
@@ -87,7 +104,7 @@ class InTurns(Negotiation):
     async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
         aggregator, bids_kwh, residual_kwh = self._aggregator, self._bids_kwh, 0.0
         for user in awaited:
-            round, asked_s, before_kwh = next(self._rounds), aggregator.now_s, bids_kwh.get(user, 0)
+            round, asked_s, before_kwh = self._next_round(), aggregator.now_s, bids_kwh.get(user, 0)
             prices = terms.tariff.prices(self._total_kwh - before_kwh)
             aggregator.bus.send(Turn(round, terms.interval, terms.tariff.alpha, *prices), user)
             until_s = min(asked_s + self._settings.reply_timeout_s, terms.deadline_s)
@@ -113,7 +130,7 @@ class Simultaneous(Negotiation):
 
     def __init__(self, aggregator: Actor, settings: PricingSettings) -> None:
         super().__init__(aggregator, settings)
-        self._board = Board(aggregator.bus, Bid)
+        self._board = Board(aggregator.bus, Bid, objection=self._objection)
         self._quoted_kwh: dict[int, float] = {}  # By round, in this interval.
         self._next_kwh = 0.0
         self._news: dict[str, tuple[Bid, int]] = {}  # Each user's last bid, and when it came.
@@ -129,7 +146,7 @@ class Simultaneous(Negotiation):
         self._total_kwh = self._next_kwh = terms.tariff.purchase_kwh
 
     async def _round(self, terms: Terms, awaited: Iterable[str]) -> float:
-        aggregator, latest, round = self._aggregator, self._board.latest, next(self._rounds)
+        aggregator, latest, round = self._aggregator, self._board.latest, self._next_round()
         spread_s = len(terms.users) * BID_SPACING_S
         self._quoted_kwh[round] = self._next_kwh
         prices = terms.tariff.prices(self._next_kwh)

@@ -1,6 +1,6 @@
 """Stage II: what users demand in one interval, and their Nash equilibrium."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from math import fsum, inf
 from typing import Any, NamedTuple, Self
 
@@ -139,6 +139,19 @@ class Users(NamedTuple):
     def worths(self, demands_kwh: Floats) -> Floats:
         at_home_kwh, in_vehicles_kwh = np.split(demands_kwh, [len(self.households.b)])
         return np.append(self.households.worth(at_home_kwh), self.vehicles.worth(in_vehicles_kwh))
+
+
+def possible_kwh(utilities: Sequence[Utility], tariff: Tariff) -> list[tuple[float, float]]:
+    """The least and the most that each user can want, by its own coefficients.
+
+    The most is its demand at the lowest price there can be, when every vehicle sells all it can.
+    """
+    least_kwh = [
+        max(-one.g, one.least_kwh) if isinstance(one, VehicleUtility) else 0.0 for one in utilities
+    ]
+    lowest = tariff.prices(min(fsum(least_kwh), tariff.purchase_kwh))
+    most_kwh = (max(0.0, float(one.demand_kwh(lowest, tariff.alpha))) for one in utilities)
+    return list(zip(least_kwh, most_kwh, strict=True))
 
 
 def best_response_kwh(utility: Utility, prices_without_it: Prices, alpha: float) -> float:

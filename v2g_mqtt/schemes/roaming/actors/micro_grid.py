@@ -13,13 +13,14 @@ from v2g_mqtt.world.mobility import Fixed
 
 
 class MicroGrid(Operator):
-    def __init__(self, stage: Stage, seller: Seller, charger: str) -> None:
+    def __init__(self, stage: Stage, seller: Seller, charger: str, longest_trip_s: float) -> None:
         super().__init__(stage, seller.name, Fixed(seller.place), [charger])
         self._seller = seller
-        self._requests = Inbox(self.bus, Request)
+        self._longest_trip_s = longest_trip_s
+        self._requests = Inbox(self.bus, Request, objection=self._beyond_a_battery)
         self._last_deal: dict[str, int] = {}
         self._unmetered: dict[tuple[str, int], Deal] = {}
-        self.bus.on(Confirm, self._on_confirm)
+        self.bus.on(Confirm, self._on_confirm, objection=self._beyond_a_battery)
 
     async def run(self) -> None:
         seller, round_s = self._seller, self._seller.settings.round_s
@@ -35,13 +36,19 @@ class MicroGrid(Operator):
                 Price(round, *seller.place, posted.home_price, posted.roaming_price, posted.wait)
             )
 
+    def _beyond_a_battery(self, _: str, message: Request | Confirm) -> str | None:
+        if abs(message.energy_kwh) > self._seller.settings.battery_kwh:
+            return f"for {message.energy_kwh:g} kWh, which is more than roaming.battery_kwh"
+        return None
+
     def _on_confirm(self, vehicle: str, confirm: Confirm) -> None:
         if confirm.round <= self._last_deal.get(vehicle, -1):
             return
         self._last_deal[vehicle] = confirm.round
         deal = None
         if self._seller.honours(confirm.price_round, self.now_s):
-            terms = confirm.price_round, confirm.energy_kwh, confirm.travel_s
+            travel_s = min(confirm.travel_s, self._longest_trip_s)
+            terms = confirm.price_round, confirm.energy_kwh, travel_s
             deal = self._seller.confirm(vehicle, confirm.round, *terms, self.now_s)
         else:
             self.bus.drop_late(due_s=self._seller.settings.lapses_s(confirm.price_round))

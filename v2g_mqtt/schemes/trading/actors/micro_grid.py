@@ -36,9 +36,9 @@ class MicroGrid(Operator):
         self._served: set[str] = set()
         self._unbilled: dict[str, ContractRow] = {}
         if self._settings.rules == "repaired":
-            self.bus.on(Request, self._on_ask)
+            self.bus.on(Request, self._on_ask, objection=self._beyond_a_battery)
         else:
-            self.bus.on(Order, self._on_ask)
+            self.bus.on(Order, self._on_ask, objection=self._beyond_a_battery)
         self.bus.on(Release, self._on_release)
         self.bus.on(Confirm, self._on_confirm)
 
@@ -80,6 +80,12 @@ class MicroGrid(Operator):
         elif message.round < newest:
             self.bus.drop_late()
         return message.round > newest
+
+    def _beyond_a_battery(self, _: str, ask: Request | Order) -> str | None:
+        energy_kwh = ask.need_kwh if isinstance(ask, Request) else ask.energy_kwh
+        if energy_kwh > self._settings.max_battery_kwh:
+            return f"for {energy_kwh:g} kWh, which is more than trading.max_battery_kwh"
+        return None
 
     def _on_ask(self, vehicle: str, ask: Request | Order) -> None:
         if self.now_s >= self._settings.close_s:
