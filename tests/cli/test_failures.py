@@ -18,7 +18,10 @@ def test_a_full_disk_fails_the_run_in_one_line(tmp_path, most_bytes):
 
     small = ("--set", "fleet.vehicles=3")
     result = v2g("run", "echo", *small, "--out", tmp_path, preexec_fn=limit_files)
-    assert (result.returncode, list(tmp_path.iterdir())) == (1, [])
+    kept = {path.name for path in tmp_path.iterdir()}
+    assert result.returncode == 1
+    assert {"summary.json", "echo.parquet"} < kept if most_bytes == 30_000 else not kept
+    assert "report.html" not in kept
     assert "File too large" in result.stderr.splitlines()[-1]
     assert "Traceback" not in result.stderr
 

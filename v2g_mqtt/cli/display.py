@@ -71,6 +71,8 @@ def show_findings(tables: Iterable[tuple[str, str, pl.DataFrame]], lines: Iterab
 
 def _closing_lines(run: Run) -> list[str]:
     summary = run.summary
+    if summary.incomplete:
+        return [f"Its tables reach {text.number(summary.emulated_s)} s."]
     if not run.emulated:
         return [f"Solved in {summary.wall_s:.2f} s."]
     books = "balance" if all(summary.checks.values()) else "are broken"

@@ -86,8 +86,13 @@ def _report_run(folder: Path, trust: bool) -> None:
     from v2g_mqtt.emulation.catalogue import scheme_socket
     from v2g_mqtt.emulation.running import report_run
     from v2g_mqtt.results.folder import Run
+    from v2g_mqtt.results.recovery import needs_recovery, recover
 
-    finished = Run.open(folder)
+    finished = recover(folder) if needs_recovery(folder) else Run.open(folder)
+    if finished.summary.incomplete:
+        report_run(finished)
+        show_results(finished)
+        return
     scheme = str(finished.settings.get("scheme", ""))
     if is_file(scheme) and not trust:
         show_results(finished)

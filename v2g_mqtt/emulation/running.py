@@ -1,7 +1,7 @@
 """From a scenario to a finished folder."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -15,7 +15,8 @@ from v2g_mqtt.emulation.loading import dump_scenario
 from v2g_mqtt.errors import InputError, RunError
 from v2g_mqtt.network.capture import Capture
 from v2g_mqtt.plug_ins import describe
-from v2g_mqtt.results.folder import Run, UnfinishedError, claim, table_files
+from v2g_mqtt.results.folder import JOURNAL_FILE, SUMMARY_FILE, Run, claim, table_files
+from v2g_mqtt.results.journal import Journal, journal_held
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Tables
 from v2g_mqtt.schemes.scenario import Scenario
@@ -54,17 +55,20 @@ def record_run(
 ) -> Run:
     """`prepare` comes before the reference, which can be slow, so that it can refuse quickly.
 
-    A run that cannot be repeated keeps its tables if it fails.
+    A run that cannot be repeated keeps a journal, and its tables if it fails.
     """
-    with claim(folder, dump_scenario(scenario)):
+    with claim(folder, dump_scenario(scenario)), ExitStack() as until_saved:
         scheme_type = find_scheme(scenario.scheme)
         chance, scheme = Chance(scheme_type), scheme_type(scenario)
-        with _tables(folder) as tables, ExitStack() as playing:
+        with _tables(folder) as tables:
             with prepare(scheme, tables) as play:
                 reference, optimum = _solve(scheme, folder) if solved else ({}, {})
                 draws = chance.warnings()  # Later, others in the process may draw too.
+                known: dict[str, Any] = {"scenario": scenario.name, "seed": scenario.seed}
+                known |= {"reference": reference, "optimum": optimum, "version": our_version()}
                 if not repeatable:
-                    playing.enter_context(_kept_on_failure(tables, folder))
+                    opening = Summary(**known, wall_s=0, repeats=False)
+                    until_saved.enter_context(_kept_on_failure(tables, folder, opening))
                 start_s = perf_counter()
                 outcome = play()
                 wall_s = perf_counter() - start_s
@@ -72,12 +76,9 @@ def record_run(
         draws = chance.warnings() if repeatable else draws
         summary = Summary(
             repeats=repeatable and not draws,
-            scenario=scenario.name,
-            seed=scenario.seed,
+            **known,
             wall_s=wall_s,
             metrics=metrics,
-            reference=reference,
-            optimum=optimum,
             notes=references.notes(scheme),
             **outcome._replace(warnings=scheme.warnings + outcome.warnings + draws)._asdict(),
         )
@@ -107,8 +108,12 @@ def solve_scenario(scenario: Scenario, folder: Path, *, report: bool = True) -> 
 
 def report_run(run: Run, folder: Path | None = None) -> None:
     """`folder` takes the page, if the run's own is not to be written."""
-    from v2g_mqtt.results.report import write_report  # matplotlib is slow to import.
+    from v2g_mqtt.results.recovery import write_incomplete_report  # matplotlib is slow to import.
+    from v2g_mqtt.results.report import write_report
 
+    if run.summary.incomplete:
+        write_incomplete_report(run, folder)
+        return
     scheme = find_scheme(name := run.settings.get("scheme", ""))
     write_report(
         run, scheme.title, known_metrics(name), scheme.panels(run), scheme.optimum_method, folder
@@ -123,16 +128,23 @@ def _tables(folder: Path, prefix: str = "") -> Iterator[Tables]:
 
 
 @contextmanager
-def _kept_on_failure(tables: Tables, folder: Path) -> Iterator[None]:
+def _kept_on_failure(tables: Tables, folder: Path, opening: Summary) -> Iterator[None]:
     try:
-        yield
+        with journal_held(folder), Journal(folder, opening) as journal:
+            tables.on_row = journal.note
+            yield
     except InputError:  # The market never opened.
+        (folder / JOURNAL_FILE).unlink(missing_ok=True)
         raise
     except Exception as error:
-        tables.close()
+        if (folder / SUMMARY_FILE).exists() or not (folder / JOURNAL_FILE).exists():
+            raise
+        with suppress(OSError, RunError):  # What failed may fail again, and the journal has it.
+            tables.close()
         blamed = isinstance(error, RunError)
-        raise UnfinishedError(
-            f"{error if blamed else describe(error)}; the tables so far are in {folder}"
+        raise RunError(
+            f"{error if blamed else describe(error)}; the tables so far are in {folder}, and"
+            " v2g report recovers it"
         ) from (error.__cause__ if blamed else error)
 
 
@@ -148,9 +160,7 @@ def _finish(folder: Path, summary: Summary, scenario: Scenario, report: bool) ->
     try:
         if report:
             report_run(run)
-    except OSError:
-        raise
-    except Exception as error:  # A figure that cannot be drawn must not cost the results.
+    except Exception as error:  # A figure that cannot be drawn or saved must not cost the results.
         run.seal()
         cause = describe(error)
         raise RunError(f"the results are in {folder}, but their report failed: {cause}") from error

@@ -14,18 +14,18 @@ from typing import Any, Self
 import polars as pl
 from pydantic import ValidationError
 
-from v2g_mqtt.errors import InputError, RunError
+from v2g_mqtt.errors import InputError
 from v2g_mqtt.results.summary import Summary
 from v2g_mqtt.results.tables import REFERENCE_PREFIX, Row, schema, table_name
 
 SCENARIO_FILE = "scenario.toml"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
-_OUR_FILES = (SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, "*.parquet", ".*parts", ".*.partial")
-
-
-class UnfinishedError(RunError):
-    """A run has failed, and what it recorded is worth keeping."""
+JOURNAL_FILE = ".journal"  # A live run's, until its folder is complete.
+_OUR_FILES = (
+    *(SUMMARY_FILE, SCENARIO_FILE, REPORT_FILE, JOURNAL_FILE),
+    *("*.parquet", ".*parts", ".*.partial"),
+)
 
 
 def fresh_folder(parent: Path, stem: str) -> Path:
@@ -61,7 +61,7 @@ def _results_in(folder: Path) -> list[Path]:
 
 @contextmanager
 def claim(folder: Path, scenario_text: str) -> Iterator[None]:
-    """Take a folder that holds no results. A run that fails unfinished leaves it as it was."""
+    """Take a folder that holds no results. A run that fails with no journal leaves none."""
     for text in (str(folder), *scenario_text.splitlines()):
         # Python keeps the bytes that it could not decode as surrogates, which UTF-8 cannot hold.
         if re.search("[\ud800-\udfff]", text):
@@ -80,8 +80,8 @@ def claim(folder: Path, scenario_text: str) -> Iterator[None]:
         with file:
             file.write(scenario_text)
         yield
-    except BaseException as error:
-        if isinstance(error, UnfinishedError) or (folder / SUMMARY_FILE).exists():
+    except BaseException:
+        if any((folder / name).exists() for name in (SUMMARY_FILE, JOURNAL_FILE)):
             raise
         for path in _results_in(folder):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -94,11 +94,22 @@ def claim(folder: Path, scenario_text: str) -> Iterator[None]:
 def write_atomically(path: Path, text: str, mode: int = 0o666) -> None:
     partial = path.with_name(f".{path.name}.partial")
     partial.touch(mode)
-    with partial.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError:
+        partial.unlink()  # On a full disk, what comes next needs the room.
+        raise
     partial.replace(path)
+
+
+def read_settings(folder: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads((folder / SCENARIO_FILE).read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{folder / SCENARIO_FILE}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -113,14 +124,17 @@ class Run:
     def open(cls, folder: Path | str) -> Self:
         folder = Path(folder)
         if not (folder / SUMMARY_FILE).is_file():
+            if (folder / JOURNAL_FILE).is_file():
+                raise InputError(
+                    f"{folder} holds a live run that did not finish; v2g report recovers it"
+                )
             started = (folder / SCENARIO_FILE).is_file()
             cause = "holds a run that did not finish" if started else "is not a run's folder"
             raise InputError(f"{folder} {cause}: it has no {SUMMARY_FILE}")
         path = folder / SUMMARY_FILE
         try:
             summary = Summary.model_validate_json(path.read_bytes().removeprefix(b"\xef\xbb\xbf"))
-            path = folder / SCENARIO_FILE
-            return cls(folder, summary, tomllib.loads(path.read_text(encoding="utf-8-sig")))
+            return cls(folder, summary, read_settings(folder))
         except ValidationError as error:
             first = error.errors()[0]
             place = "".join(f"{part}: " for part in first["loc"])
@@ -140,15 +154,16 @@ class Run:
 
     def seal(self) -> None:
         """Mark the folder complete, once all that it holds is on the disk."""
-        for path in _results_in(self.folder):
+        for path in filter(Path.is_file, _results_in(self.folder)):
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
         write_atomically(self.folder / SUMMARY_FILE, self.summary.model_dump_json(indent=2) + "\n")
+        (self.folder / JOURNAL_FILE).unlink(missing_ok=True)
 
     @property
     def emulated(self) -> bool:
         """False for a solve."""
-        return self.summary.digest is not None
+        return self.summary.digest is not None or self.summary.incomplete
 
     def table(self, row_type: type[Row]) -> pl.DataFrame:
         """The run's own rows of this type or, in a solve, the reference's."""

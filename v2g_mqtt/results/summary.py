@@ -54,6 +54,7 @@ class Summary(_Stored):
     network: NetworkSummary = NetworkSummary()
     speed: float | None = None  # Of a live run, which cannot be repeated exactly.
     stopped: bool = False  # Before its end, so that its metrics cover less than the reference.
+    incomplete: bool = False  # Recovered after it was cut off, with tables and no metrics.
     refused: dict[str, int] = {}  # By cause: what the gateway of a live run turned away.
     warnings: list[str] = []
     notes: list[str] = []  # What was made of the inputs.

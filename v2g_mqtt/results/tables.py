@@ -3,7 +3,7 @@
 import re
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_type_hints
@@ -41,6 +41,7 @@ class Tables:
         self._folder = folder
         self._prefix = prefix
         self._scratch = folder / f".{prefix}parts"
+        self.on_row: Callable[[Row], None] | None = None
         self._row_types: dict[str, type[Row]] = {}
         self._rows: dict[type[Row], list[Row]] = {}
         self._frames: defaultdict[type[Row], list[pl.DataFrame]] = defaultdict(list)
@@ -52,6 +53,8 @@ class Tables:
             self._admit(type(row))
             rows = self._rows[type(row)] = []
         rows.append(row)
+        if self.on_row:
+            self.on_row(row)
         if len(rows) == _ROWS_PER_PART:
             self._spill(type(row))
 
@@ -73,13 +76,14 @@ class Tables:
     def close(self) -> None:
         for row_type in [*self._rows, *self._frames]:
             self._spill(row_type)
-        for row_type, parts in self._parts.items():
+        for row_type, parts in list(self._parts.items()):
             path = self._folder / f"{self._prefix}{table_name(row_type)}.parquet"
             if len(parts) == 1:
                 parts[0].rename(path)
             else:
                 with _writing(path):
                     pl.scan_parquet(parts, glob=False).sink_parquet(path)
+            del self._parts[row_type]  # Closing again, after a failure, goes on from here.
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _admit(self, row_type: type[Row]) -> pl.Schema:
