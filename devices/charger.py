@@ -4,7 +4,7 @@ from charging import Charger
 from hardware import Hardware
 from paho_link import PahoLink, command_line
 
-FAREWELL_MS = 3000
+FAREWELL_MS = 8000  # A connection that was lost is dialled again within 4 s.
 
 
 def main() -> None:
@@ -28,6 +28,8 @@ def main() -> None:
             until_ms = link.wall_ms + FAREWELL_MS
             while charger.unacknowledged and link.wall_ms < until_ms:
                 link.step()
+                charger.resend()
+            charger.give_up()
 
 
 if __name__ == "__main__":

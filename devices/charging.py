@@ -12,6 +12,7 @@ METER = 3, "meter", 0
 METER_ACK = 4, "ack", 0
 PLUG = 9, "world", 1
 FLOW = 10, "world", 1
+UNBOOKED = 14, "world", 1
 
 CHORES_MS = 1000
 MAX_RESENDS = 50  # At a time, to stay within the gateway's rate.
@@ -35,7 +36,7 @@ class Session:
 
 class Charger:
     def __init__(self, link: Link, hardware: Hardware) -> None:
-        self.unacknowledged: dict[int, tuple[str, tuple[object, ...]]] = {}  # By serial.
+        self.unacknowledged: dict[int, tuple[str, tuple[Any, ...]]] = {}  # By serial.
         self._link = link
         self._hardware = hardware
         self._run = 0
@@ -43,7 +44,7 @@ class Charger:
         self._warned = False  # Of this run's power.
         self._sessions: dict[int, Session] = {}  # By connector.
         self._plug_rounds: dict[int, int] = {}
-        self._chores_ms = 0
+        self._chores_ms = self._resent_ms = 0
         link.on(PLUG, self._on_plug)
         link.on(SETPOINT, self._on_setpoint)
         link.on(METER_ACK, self._on_ack)
@@ -61,9 +62,29 @@ class Charger:
                 self._switch(session, session.safe_kw)
         for session in self._sessions.values():
             self._enforce(session)
+        self.resend()
         if link.wall_ms - self._chores_ms >= CHORES_MS:
             self._chores_ms = link.wall_ms
-            self._do_chores()
+            for session in self._sessions.values():
+                self._follow_meter(session)
+
+    def resend(self) -> None:
+        """Call it often. It sends the readings that have no acknowledgement, once a second."""
+        if self._link.wall_ms - self._resent_ms >= CHORES_MS:
+            self._resent_ms = self._link.wall_ms
+            for serial in sorted(self.unacknowledged)[:MAX_RESENDS]:
+                operator, reading = self.unacknowledged[serial]
+                self._link.send(METER, operator, *reading)
+
+    def give_up(self) -> None:
+        """Say here, and to the run if it can still hear, which readings it may not have."""
+        if self.unacknowledged:
+            count = len(self.unacknowledged)
+            energy_kwh = sum(abs(reading[-1]) for _, reading in self.unacknowledged.values())
+            print(f"warning: {count} reading(s) of {energy_kwh:.6f} kWh were never acknowledged")
+            if self._link.run == self._run:
+                self._link.send(UNBOOKED, WORLD, self._link.next_number(), count, energy_kwh)
+            self.unacknowledged = {}
 
     def release(self) -> None:
         """No run is in charge, so the hardware's own safe power holds."""
@@ -76,8 +97,9 @@ class Charger:
     def _forget_run(self) -> None:
         for connector in self._sessions:
             self._hardware.set_power(connector, self._hardware.safe_kw)
+        self.give_up()
         self._run, self._warned = self._link.run, False
-        self._sessions, self._plug_rounds, self.unacknowledged = {}, {}, {}
+        self._sessions, self._plug_rounds = {}, {}
 
     def _on_plug(self, sender: str, plug: "list[Any]") -> None:
         if sender != WORLD or not self._run:
@@ -156,13 +178,6 @@ class Charger:
         self.unacknowledged[serial] = session.operator, reading
         link.send(METER, session.operator, *reading)
         print(f"reading {serial}: {vehicle} {event} {energy_kwh:.6f} kWh")
-
-    def _do_chores(self) -> None:
-        for serial in sorted(self.unacknowledged)[:MAX_RESENDS]:
-            operator, reading = self.unacknowledged[serial]
-            self._link.send(METER, operator, *reading)
-        for session in self._sessions.values():
-            self._follow_meter(session)
 
     def _follow_meter(self, session: Session) -> None:
         """A real load may take less than it is offered, and the emulated battery should too."""

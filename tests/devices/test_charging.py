@@ -181,3 +181,19 @@ def test_the_programs_need_only_their_mqtt_and_msgpack_libraries():
             imported.add(node.module)
     packages = {name.partition(".")[0] for name in imported} - {file.stem for file in files}
     assert packages - sys.stdlib_module_names == {"msgpack", "paho", "umqtt"}
+
+
+def test_a_charger_that_stops_resends_and_then_names_what_was_never_acknowledged(bench, capsys):
+    bench.plug()
+    bench.hear(OPERATOR, 4, bench.meters[0][2])
+    bench.command(1, 6.0, expires_s=6000)
+    bench.wait(2)
+    bench.charger.release()
+    bench.sent.clear()
+    bench.link.wall_ms += 1000
+    bench.charger.resend()
+    assert bench.readings == [(1, "setpoint", 0.2)]
+    bench.charger.give_up()
+    assert bench.sent[-1][::2] == [14, 1]
+    assert bench.sent[-1][-1] == pytest.approx(0.2)
+    assert "1 reading(s) of 0.200000 kWh were never acknowledged" in capsys.readouterr().out

@@ -3,6 +3,8 @@
 import asyncio
 import socket
 import ssl
+from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import ceil
@@ -16,6 +18,7 @@ from v2g_mqtt.pipes import Endpoint, Pipe
 
 CONNECT_TIMEOUT_S = 10.0
 MIN_KEEP_ALIVE_S = 10
+SPARE_FILES = 64  # For tables, libraries and the dashboard.
 
 
 def check_login(address: BrokerAddress, qos_2_filter: str | None = None) -> None:
@@ -53,10 +56,45 @@ def check_login(address: BrokerAddress, qos_2_filter: str | None = None) -> None
 
 
 class ExternalBroker:
-    def __init__(self, address: BrokerAddress, clock: PacedClock) -> None:
+    def __init__(
+        self,
+        address: BrokerAddress,
+        clock: PacedClock,
+        tell: Callable[[str], None] = lambda _: None,
+    ) -> None:
         self.address = address
         self.clock = clock
         self.connections: set[_Uplink] = set()
+        self._tell = tell
+        self._failures: Counter[str] = Counter()
+
+    def make_room(self, actors: int) -> None:
+        """Refuse a run of which some actors could never have a socket."""
+        with suppress(ImportError):
+            import resource  # Not on Windows.
+
+            soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+            if (needed := actors + SPARE_FILES) <= soft or soft == resource.RLIM_INFINITY:
+                return
+            try:
+                resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+            except (ValueError, OSError):
+                raise InputError(
+                    f"{actors:,} actors need {needed:,} open files to reach {self.address}, and"
+                    f" this process may have {soft:,}; raise `ulimit -n`, or lower fleet.vehicles"
+                ) from None
+
+    def note_failure(self, error: OSError) -> None:
+        cause = str(error) or "timed out"
+        self._failures[cause] += 1
+        if self._failures[cause] == 1:
+            self._tell(f"An actor cannot reach {self.address}: {cause}. It will try again.")
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{count:,} attempt(s) to reach {self.address} failed: {cause}."
+            for cause, count in self._failures.items()
+        ]
 
     def accept(self, pipe: Pipe) -> Endpoint:
         return _Uplink(self, pipe)
@@ -116,7 +154,8 @@ class _Uplink:
                 self._transport, _ = await asyncio.get_running_loop().create_connection(
                     lambda: _Socket(self), address.host, address.port, ssl=address.tls
                 )
-        except OSError:
+        except OSError as error:
+            self._broker.note_failure(error)
             self.on_closed()
         else:
             self._transport.write(bytes(self._unsent))

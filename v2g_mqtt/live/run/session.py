@@ -74,7 +74,7 @@ class LiveSession:
         self._external: ExternalBroker | None = None
         self._server: Server = emulator.broker
         if isinstance(options.door, BrokerAddress):
-            self._server = self._external = ExternalBroker(options.door, self.clock)
+            self._server = self._external = ExternalBroker(options.door, self.clock, options.tell)
             emulator.warnings += _external_warnings(scheme.scenario.mqtt)
         external = self._external is not None
         self.bridges = Bridges(emulator, options.speed, options.tell, external=external)
@@ -108,7 +108,9 @@ class LiveSession:
                 if self._external:
                     with anyio.CancelScope(shield=True):
                         await self._external.close()
-        return self._narrator.annotate(outcome)
+        failures = self._external.warnings() if self._external else []
+        warnings = [*outcome.warnings, *self.world.warnings.values(), *failures]
+        return self._narrator.annotate(outcome._replace(warnings=warnings))
 
     async def _prelude(self, tasks: TaskGroup) -> None:
         tell = self.options.tell
@@ -155,6 +157,8 @@ class LiveSession:
         cast = emulator.cast()
         replaced = guests.replace(cast, self._stays_out)
         ours = [actor for actor in cast if actor not in replaced]
+        if self._external:
+            self._external.make_room(len(ours))
         links = emulator.connect(ours, self._server, [guests.host(actor) for actor in replaced])
         farewell_s = FAREWELL_S * self.clock.speed + 2 * emulator.network.round_trip_s
         native = {one.name: one for one in replaced if not self.devices[one.name].bridge}

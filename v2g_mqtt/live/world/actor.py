@@ -10,7 +10,7 @@ from v2g_mqtt.actors.charger import Charger
 from v2g_mqtt.actors.vehicle import Vehicle
 from v2g_mqtt.bus.bus import Status
 from v2g_mqtt.bus.message import Message
-from v2g_mqtt.live.world.messages import WORLD, Flow, Leave, Time, Visit
+from v2g_mqtt.live.world.messages import WORLD, Flow, Leave, Time, Unbooked, Visit
 from v2g_mqtt.live.world.stand_ins import ChargerStandIn, StandIn, VehicleStandIn
 from v2g_mqtt.world.geometry import Position
 from v2g_mqtt.world.mobility import Fixed
@@ -39,6 +39,7 @@ class World(Actor):
         super().__init__(stage, WORLD, Fixed(Position(0, 0)))
         self.online = dict.fromkeys(replaced, False)
         self.seen: set[str] = set()
+        self.warnings: dict[tuple[str, str], str] = {}  # By device and kind.
         self.added_delay_s = 0.0  # One way: the most that the dashboard has put on the links.
         self.stand_ins: dict[str, StandIn] = {}
         stations = [actor.station for actor in cast if isinstance(actor, Charger)]
@@ -60,6 +61,7 @@ class World(Actor):
         self.bus.on(Flow, self._on_action)
         self.bus.on(Visit, self._on_action)
         self.bus.on(Leave, self._on_action)
+        self.bus.on(Unbooked, self._on_unbooked, only_from=self.online)
         self.clock.call_soon(World._tick, self)
 
     @property
@@ -100,7 +102,20 @@ class World(Actor):
             self._last_round.pop(sender, None)  # It may have restarted, and counts anew.
             self._tell_time()
         if stand_in := self.stand_ins.get(sender):
+            if status.online:
+                self.warnings.pop((sender, "vanished"), None)
+            elif isinstance(stand_in, ChargerStandIn) and stand_in.power_kw:
+                self.warnings[sender, "vanished"] = (
+                    f"{sender} went offline at {self.now_s:,.0f} s while power flowed, and did not"
+                    " come back, so its last energy may be in no reading."
+                )
             stand_in.on_status(status.online)
+
+    def _on_unbooked(self, sender: str, unbooked: Unbooked) -> None:
+        self.warnings[sender, "unbooked"] = (
+            f"{sender} stopped with {unbooked.readings:,} reading(s) of {unbooked.energy_kwh:g} kWh"
+            " that were never acknowledged, and may be in no table."
+        )
 
     def _on_action(self, sender: str, action: Flow | Visit | Leave) -> None:
         last_round, stand_in = self._last_round.get(sender, -1), self.stand_ins.get(sender)

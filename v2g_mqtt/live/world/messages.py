@@ -62,3 +62,10 @@ class Body(Message, code=13, kind="world"):
     plugged: bool
     power_kw: Real
     session_kwh: Real  # Net, since it plugged in.
+
+
+class Unbooked(Message, code=14, kind="world", qos=1):
+    """From a real charger that stops: the readings for which it never got an acknowledgement."""
+
+    readings: Count
+    energy_kwh: Amount
