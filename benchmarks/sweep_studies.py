@@ -4,6 +4,7 @@ python -m benchmarks.sweep_studies [FOLDER]
 """
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import matplotlib
@@ -12,38 +13,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import v2g_mqtt
-from v2g_mqtt.results.panel import COLOURS, GREY, INK, STYLE
+from v2g_mqtt.results.panel import BLUE, GREEN, GREY, INK, ORANGE, STYLE
 
 DELAY, PRESET = "network.delay_ms", "network.preset"
-HEADLINES = {
-    "roaming": ("charged_kwh", "Roaming: energy charged"),
-    "trading": ("rounds", "Trading: rounds to equilibrium"),
-    "auction": ("covered_kwh", "Auction: deficit covered"),
-    "pricing": ("profit", "Pricing: profit"),
-    "parking": ("success_factor", "Parking: success factor"),
+TITLES = {
+    "roaming": "Roaming: needs guided by true prices",
+    "trading": "Trading: nearness to equilibrium",
+    "auction": "Auction: awards fulfilled",
+    "pricing": "Pricing: nearness to equilibrium",
+    "parking": "Parking: energy asked for",
+    "regulation": "Regulation: PJM's score",
 }
+Study = Callable[[str], v2g_mqtt.SweepResults]  # By a shipped study's name.
 
 
-def draw(axes: Axes, means: pl.DataFrame, metric: str) -> None:
-    """The loss against the reference, with a ring where a run did not converge."""
-    others = [key for key in means.columns[: means.columns.index("metric")] if key != DELAY]
-    for line, colour in zip(means.partition_by(others) if others else [means], COLOURS):  # noqa: B905
-        rows = line.filter(metric=metric)
-        delay_s, loss = rows[DELAY] / 1000, 100 * rows["loss_share"]
-        width = 100 * rows["loss_share_high"] - loss
-        name = ", ".join(line[key][0] for key in others)
-        axes.errorbar(delay_s, loss, width, fmt="o-", color=colour, ms=4, capsize=2, label=name)
-        if len(converged := line.filter(metric="converged")):
-            missed = converged["mean"] < converged["reference"]
-            axes.plot(
-                delay_s.filter(missed), loss.filter(missed), "o", color=INK, ms=10, mfc="none"
-            )
-    axes.axhline(5, color=GREY, linestyle=":")
-    axes.set_xscale("log")
-    axes.set_xticks([0.01, 0.1, 1, 10], ["10 ms", "100 ms", "1 s", "10 s"])
-    axes.minorticks_off()
-    if others:
-        axes.legend(loc="upper left")
+def draw(axes: Axes, means: pl.DataFrame, label: str | None, **style: object) -> None:
+    """The headline itself, since a longer deadline can also lower the reference."""
+    rows = means.filter(metric=means["metric"][0])
+    width = rows["high"] - rows["mean"]
+    axes.errorbar(rows[DELAY] / 1000, rows["mean"], width, ms=4, capsize=2, label=label, **style)
 
 
 def save(figure: Figure, name: str) -> None:
@@ -51,8 +39,8 @@ def save(figure: Figure, name: str) -> None:
     figure.savefig(target, metadata={"Date": None, "Creator": None})
 
 
-def links(folder: Path) -> None:
-    sweep = v2g_mqtt.run_sweep("links", out=folder / "links")
+def links(study: Study) -> None:
+    sweep = study("links")
     bus = sweep.runs.group_by(PRESET, maintain_order=True).agg(pl.col(r"^bus\..*$").mean())
     energy = bus.select(PRESET).join(sweep.means.filter(metric="charged_kwh"), PRESET, "left")
     with matplotlib.rc_context(STYLE | {"svg.fonttype": "none"}):
@@ -73,8 +61,8 @@ def links(folder: Path) -> None:
         save(figure, "links.svg")
 
 
-def qos(folder: Path) -> None:
-    sweep, keys = v2g_mqtt.run_sweep("qos", out=folder / "qos"), ["network.loss", "mqtt.qos"]
+def qos(study: Study) -> None:
+    sweep, keys = study("qos"), ["network.loss", "mqtt.qos"]
     bus = sweep.runs.group_by(keys).agg(pl.col(r"^bus\..*$").mean(), pl.col("converged").sum())
     rows = bus.join(sweep.means.filter(metric="profit"), keys).sort(keys)
     print("| Loss | QoS | Median (ms) | 95% (ms) | Runs converged | Profit lost, 95% interval |")
@@ -87,27 +75,34 @@ def qos(folder: Path) -> None:
         )
 
 
-def delays(folder: Path) -> None:
-    sweeps = {
-        scheme: v2g_mqtt.run_sweep(f"{scheme}-delay", out=folder / f"{scheme}-delay")
-        for scheme in HEADLINES
-    }
+def delays(study: Study) -> None:
     with matplotlib.rc_context(STYLE | {"svg.fonttype": "none"}):
-        figure = Figure(figsize=(10, 5.4), layout="constrained")
-        *panels, key = figure.subplots(2, 3).flat
-        for axes, (scheme, (metric, title)) in zip(panels, HEADLINES.items(), strict=True):
-            draw(axes, sweeps[scheme].means, metric)
-            axes.set_title(title)
-        key.axis("off")
-        key.errorbar([], [], [], fmt="o-", ms=4, capsize=2, label="Mean, 95% interval")
-        key.plot([], [], "o", color=INK, ms=10, mfc="none", label="A run did not converge")
-        key.plot([], [], ":", color=GREY, label="5% worse")
-        key.legend(loc="center")
-        figure.supxlabel("Delay between a client and the broker, one way", fontsize=11)
-        figure.supylabel("Worse than with no network (%)", fontsize=11)
+        figure = Figure(figsize=(10, 5.6), layout="constrained")
+        panels = figure.subplots(2, 3, sharex=True, sharey=True).flat
+        for axes, (scheme, title) in zip(panels, TITLES.items(), strict=True):
+            fixed = study(f"{scheme}-delay").means
+            if scheme == "pricing":
+                in_turns = pl.col("pricing.responses") == "turns"
+                draw(axes, fixed.filter(in_turns), "Users in turns", fmt="o-", color=GREEN)
+                axes.legend(loc="lower left")
+                fixed = fixed.filter(~in_turns)
+            draw(axes, fixed, "Fixed deadlines", fmt="o-", color=BLUE)
+            if scheme != "regulation":  # It has no deadline.
+                grown = study(f"{scheme}-deadlines").means
+                draw(axes, grown, "Deadlines that grow with the delay", fmt="s--", color=ORANGE)
+            axes.axhline(fixed["reference"][0], color=INK, lw=0.9, zorder=3, label="No network")
+            axes.set(title=title, xscale="log", xlim=(0.08, 12.5), ylim=(-0.04, 1.06))
+            axes.set_xticks([0.1, 0.3, 1, 3, 10], ["0.1", "0.3", "1", "3", "10"])
+            axes.minorticks_off()
+        figure.legend(
+            *figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=3
+        )
+        figure.supxlabel("Delay between a client and the broker, one way (s)", fontsize=11)
+        figure.supylabel("The scheme's headline, with its 95% interval", fontsize=11)
         save(figure, "delay-studies.svg")
 
 
 if __name__ == "__main__":
-    for study in (qos, links, delays):
-        study(Path(sys.argv[1] if len(sys.argv) > 1 else "runs"))
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "runs")
+    for show in (qos, links, delays):
+        show(lambda name: v2g_mqtt.run_sweep(name, out=folder / name))
