@@ -24,7 +24,7 @@ from v2g_mqtt.results.summary import Metric
 from v2g_mqtt.results.traffic_figures import traffic_panels
 
 _MOST_VECTOR_CORNERS = 5000
-_MOST_NARROW_CHARACTERS = 70  # In a table's row, for half the page's width.
+_MOST_NARROW_CHARACTERS = 55  # In a table's row, for half the page's width.
 TEMPLATES = Environment(
     loader=PackageLoader("v2g_mqtt.results"),
     autoescape=True,
