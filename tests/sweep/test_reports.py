@@ -12,6 +12,7 @@ import pytest
 
 import v2g_mqtt
 from tests.support import v2g
+from v2g_mqtt.sweep.axis_words import in_words
 from v2g_mqtt.sweep.figures import colour_range
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "@x $\\frac{$ 電--", " -2+3", '_a,"b"\x01']
@@ -124,3 +125,14 @@ def test_a_comparison_lists_the_settings_that_differ(folder, tmp_path):
     again = v2g("report", *runs, "--out", report.parent)
     assert (again.returncode, "already holds a report" in again.stderr) == (2, True)
     assert "is a sweep; compare the runs in" in v2g("report", folder, runs[0]).stderr
+
+
+def test_an_axis_names_its_setting_in_words_with_the_unit():
+    keys = "auction.bid_window_s", "parking.line_rating_a", "trading.consumption_kwh_per_km", "x"
+    words = [
+        "Auction bid window (s)",
+        "Parking line rating (A)",
+        "Trading consumption (kWh/km)",
+        "X",
+    ]
+    assert list(map(in_words, keys)) == words

@@ -30,8 +30,14 @@ _TEXT_OR_BARE_POINT = re.compile(
 )
 
 
+def split_unit(key: str) -> tuple[str, str]:
+    """What the key names, and its unit if it has one."""
+    end = next((end for end in _UNITS if key.endswith(end)), "")
+    return key.removesuffix("_a" if end.endswith("_a") else end), _UNITS.get(end, "")
+
+
 def unit_of(key: str) -> str:
-    return next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")
+    return split_unit(key)[1]
 
 
 def read_toml(text: str) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 import re
 
+from v2g_mqtt.emulation.spelling import split_unit
+
 _KNOWN = {
     "network.delay_ms": "Delay to the broker, one way (ms)",
     "network.loss": "Share of packets lost",
@@ -9,17 +11,11 @@ _KNOWN = {
     "fleet.vehicles": "Number of vehicles",
     "mqtt.qos": "MQTT quality of service",
 }
-# By a key's ending. Longer endings come first.
-_UNITS = {
-    "kwh_per_km": "kWh/km", "per_kwh": "per kWh", "per_kw": "per kW", "per_km": "per km",
-    "per_s": "per s", "kwh": "kWh", "kw": "kW", "kbps": "kbit/s", "mps": "m/s", "ms": "ms",
-    "min": "min", "dbm": "dBm", "dbi": "dBi", "db": "dB", "pu": "pu", "s": "s", "h": "h", "m": "m",
-}  # fmt: skip
 
 
 def in_words(key: str) -> str:
     if key in _KNOWN:
         return _KNOWN[key]
-    ending = next((ending for ending in _UNITS if key.endswith(f"_{ending}")), None)
-    words = re.sub(r"[._]", " ", key.removesuffix(f"_{ending}")).strip()
-    return words[:1].upper() + words[1:] + (f" ({_UNITS[ending]})" if ending else "")
+    named, unit = split_unit(key)
+    words = re.sub(r"[._]", " ", named).strip()
+    return words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")

@@ -50,16 +50,12 @@ def fulfilment(population: Population, sales: pl.DataFrame, credit: pl.DataFrame
     a late bid costs in its own slot, and does not make the rest of the day look wrong.
     """
     count = len(population.spare_kwh)
-    index = (
-        pl.col("vehicle").str.strip_prefix(_PREFIXES["vehicle"]).cast(pl.Int64, strict=False) - 1
-    )
+    number = pl.col("vehicle").str.strip_prefix(_PREFIXES["vehicle"]).cast(pl.Int64, strict=False)
 
     def by_vehicle(rows: pl.DataFrame, slot: int, column: str) -> Floats:
-        rows = rows.filter(slot=slot).select(column, index=index)
-        rows = rows.filter(
-            pl.col("index").is_between(0, count - 1)
-        )  # A real one may have any name.
-        return np.bincount(rows["index"].to_numpy(), rows[column].to_numpy(), count).astype(float)
+        rows = rows.filter(number.is_between(1, count), slot=slot)  # A real one has any name.
+        indices, values = rows.select(number - 1, column)
+        return np.bincount(indices.to_numpy(), values.to_numpy(), count).astype(float)
 
     day, due_kwh, fulfilled_kwh = _Day(population), 0.0, 0.0
     for slot in np.flatnonzero(population.deficit_kwh).tolist():
