@@ -1,5 +1,6 @@
 """A run that is cut short never leaves a folder that looks complete."""
 
+import os
 import resource
 import signal
 import subprocess
@@ -17,7 +18,9 @@ def test_a_full_disk_fails_the_run_in_one_line(tmp_path, most_bytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
     small = ("--set", "fleet.vehicles=3")
-    result = v2g("run", "echo", *small, "--out", tmp_path, preexec_fn=limit_files)
+    # Python would leave compiled modules that are cut off at the limit, for every later test.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+    result = v2g("run", "echo", *small, "--out", tmp_path, preexec_fn=limit_files, env=env)
     kept = {path.name for path in tmp_path.iterdir()}
     assert result.returncode == 1
     assert {"summary.json", "echo.parquet"} < kept if most_bytes == 30_000 else not kept
