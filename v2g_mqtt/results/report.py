@@ -107,6 +107,7 @@ def _view(panel: Panel, stem: str, figures: Path | None) -> dict[str, Any]:
         view["wide"] = figure.get_figwidth() > 8
         if figures:
             (figures / view["file"]).write_bytes(svg)
+            figure.set_layout_engine("none")  # It is laid out already, and that is the slow part.
             figure.savefig(figures / f"{stem}.pdf", metadata={"CreationDate": None})
     else:
         view["columns"] = panel.content.columns
