@@ -66,7 +66,7 @@ def played(tmp_path, scheme, liar="", lies=()):
 
 
 def reading(at_s, vehicle, event, energy_kwh, serial=10_000):
-    return Meter(1, serial, 1, 1, vehicle, event, at_s, energy_kwh)
+    return Meter(int(event == "setpoint"), serial, 1, 1, vehicle, event, at_s, energy_kwh)
 
 
 LIES = {
@@ -90,6 +90,11 @@ LIES = {
         "pricing",
         "ev-1",
         [(50, pricing.Bid(10**6, 1), "aggregator-1")],
+    ),
+    "a bill for a household's award": (
+        "pricing",
+        "charger-1",
+        [(800, Meter(1, 10_000, 1, 1, "house-1", "safe", 800, 0.5), "aggregator-1")],
     ),
     "more charge than battery": (
         "parking",

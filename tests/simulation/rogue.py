@@ -144,5 +144,5 @@ def check_harm(scenario, run, rogue):
             one_kw = Nameplate(settings.charger_kw, 1).most_kwh(settings.period_s) * 6
             within(parking.LotRow, pl.col("power_kw"), 3 * settings.charger_kw + one_kw)
         case "regulation":
-            ratings_kw = sum(stated.charger_kw for stated in scenario.fleet.kinds)
+            ratings_kw = sum(stated.charger_kw for stated in scenario.fleet.types)
             assert run.summary.metrics["error_kw"] <= 2 * vehicles * ratings_kw

@@ -59,21 +59,22 @@ class Audit:
     def objection(self, reading: Meter, now_s: float) -> str | None:
         """Why a new reading cannot be true. One that can is counted against the charger's total."""
         nameplate, size_kwh, span_s = self.nameplate, abs(reading.energy_kwh), now_s
-        if reading.event == "setpoint":
-            orders = self._orders.get(reading.session)
-            if not orders or orders.vehicle != reading.vehicle or orders.last_round < reading.round:
-                return f"a reading for {reading.vehicle} of a setpoint that was never sent"
+        orders = self._orders.get(reading.session)
+        sent = orders and orders.vehicle == reading.vehicle and reading.round <= orders.last_round
+        # Schemes find a deal by its round, which a reading at the safe power states too.
+        cites = reading.event == "setpoint" or (reading.event == "safe" and reading.round > 0)
+        if cites and not sent:
+            return f"a reading for {reading.vehicle} of a setpoint that was never sent"
+        if orders and reading.event == "setpoint":
             # Not only until it expired: a charger that freezes goes on giving power.
             span_s -= orders.last_s if reading.round == orders.last_round else orders.first_s
-        elif size_kwh and reading.event != "safe":
-            return f"energy in the news that {reading.vehicle} has {reading.event}"
-        left_kwh = nameplate.connectors * nameplate.most_kwh(now_s) - self._moved_kwh
-        if size_kwh > min(
-            nameplate.most_kwh(span_s), inf if nameplate.power_kw == inf else left_kwh
-        ):
-            return (
-                f"{size_kwh:g} kWh for {reading.vehicle}, more than its rating allows in the time"
-            )
+        most_kwh = nameplate.most_kwh(span_s)
+        if nameplate.power_kw < inf:
+            left_kwh = nameplate.connectors * nameplate.most_kwh(now_s) - self._moved_kwh
+            most_kwh = min(most_kwh, left_kwh)
+        if size_kwh > most_kwh:
+            claim = f"{size_kwh:g} kWh for {reading.vehicle}"
+            return f"{claim}, more than its rating allows in the time"
         repeated = reading.event == "setpoint" and not self._answered.add(
             reading.session, reading.round
         )

@@ -108,12 +108,8 @@ class Operator(Actor):
 
     def _objection(self, charger: str, reading: Meter) -> str | None:
         known = self.plugged.get(reading.vehicle)
-        if (
-            known
-            and known.charger != charger
-            and reading.event == "safe"
-            and known.plugged_s < reading.time_s
-        ):
+        elsewhere = known and known.charger != charger and known.plugged_s < reading.time_s
+        if known and elsewhere and reading.event == "safe":
             return f"energy for {reading.vehicle}, which was plugged in at {known.charger}"
         audit = self._audit(charger)
         return audit.objection(reading, self.now_s) if audit else None
@@ -148,9 +144,8 @@ class Operator(Actor):
             del self.plugged[vehicle]
             self.on_unplugged(vehicle)
             if rivals:
-                self._accept(
-                    vehicle, rivals.pop(max(rivals, key=lambda one: rivals[one].plugged_s))
-                )
+                newest = max(rivals, key=lambda one: rivals[one].plugged_s)
+                self._accept(vehicle, rivals.pop(newest))
         if rivals:
             self._rivals[vehicle] = rivals
 

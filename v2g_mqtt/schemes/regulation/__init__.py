@@ -211,6 +211,7 @@ class Regulation(kit.Scheme[RegulationScenario]):
         }
 
     def wear_costs(self, readings: pl.DataFrame) -> Iterator[float]:
+        readings = readings.filter(pl.col("vehicle").is_in(list(self.fleet)))  # A charger may lie.
         for (vehicle,), own_readings in readings.group_by("vehicle", maintain_order=True):
             own, metered_kwh = self.fleet[str(vehicle)], own_readings["energy_kwh"].to_numpy()
             changes_kwh = metered_kwh * own.efficiency ** np.sign(metered_kwh)
