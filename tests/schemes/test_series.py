@@ -21,5 +21,6 @@ def test_a_filled_gap_in_a_series_is_a_warning_of_the_run(tmp_path, scheme, kind
     file = tmp_path / "series.csv"
     rows = [f"2024-05-01T{hour:02}:00:00Z,{50 + hour}" for hour in range(24) if hour != 7]
     file.write_text("\n".join([f"start,{header}", *rows]))
-    summary = solve(tmp_path, scheme, SMALL[scheme] | {f"inputs.{kind}": str(file)}).summary
+    inputs = {f"inputs.{kind}": str(file), f"inputs.{kind}_zone": "UTC"}
+    summary = solve(tmp_path, scheme, SMALL[scheme] | inputs).summary
     assert summary.warnings[0].startswith("series.csv: there is no value from 2024-05-01 07:00 to")

@@ -78,7 +78,8 @@ def test_failed_runs_are_recorded_while_the_rest_finish_and_are_tried_again(desk
     results = v2g_mqtt.open_sweep("out")
     assert results.runs["value"].to_list() == [99, 98, None, 96, 97, None]
     assert "ended 3 times, last with exit status 7" in results.failures["case-3-seed-2"]
-    assert results.limits.select("holds_to", "runs_fail_at").row(0) == ("1", "2")
+    # Losses of 1% and 2% give an interval that reaches 7.9%, which leaves the value in doubt.
+    assert results.limits.select("in_doubt_at", "runs_fail_at").row(0) == ("1", "2")
     assert "KeyError" in (desk / "out" / "report.html").read_text(encoding="utf-8")
 
     before = starts(desk)

@@ -170,7 +170,8 @@ def test_a_price_file_replaces_the_assumed_prices(tmp_path):
     file = tmp_path / "prices.csv"
     rows = [f"2024-05-01T{hour:02}:00:00Z,{10 * hour - 65}" for hour in range(24)]
     file.write_text("\n".join(["start,Price (EUR/MWh)", *rows]))
-    result = run(tmp_path, "pricing", {**IDEAL, "fleet.vehicles": 2, "inputs.prices": str(file)})
+    inputs = {"inputs.prices": str(file), "inputs.prices_zone": "UTC"}
+    result = run(tmp_path, "pricing", {**IDEAL, "fleet.vehicles": 2, **inputs})
     assert result.table(IntervalRow)["supplier_price"].to_list() == pytest.approx(range(-6, 18, 2))
     assert result.summary.warnings == []
     assert_on_plan(result)

@@ -25,7 +25,7 @@ def test_late_news_of_an_earlier_visit_does_not_use_up_the_next_deal(tmp_path):
         charger = sender(stage, "charger-1", *readings)
         charger.bus.on(MeterAck, lambda *_: None)
         charger.bus.on(Setpoint, lambda _, setpoint: setpoints.append(setpoint))
-        return MicroGrid(stage, seller, "charger-1"), ev, charger
+        return MicroGrid(stage, seller, "charger-1", longest_trip_s=100), ev, charger
 
     outcome, _ = play(tmp_path, actors)
     assert [(one.round, one.session, one.limit_kwh) for one in setpoints] == [(2, 3, 10)]

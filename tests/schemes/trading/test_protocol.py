@@ -107,8 +107,8 @@ def test_absurd_messages_get_nothing_and_break_nothing(tmp_path):
         (25, Request(2**53, 10, 0)),
     ]
     heard, outcome, tables = market(tmp_path, script)
-    assert heard == [Grant(0, 0, 0), Grant(1, 0, 0), Contract(4, 0, 0)]
-    assert (outcome.network.malformed, outcome.network.late) == (2, 1)
+    assert heard == [Grant(0, 0, 0), Contract(4, 0, 0)]  # No battery takes 1e4 kWh.
+    assert (outcome.network.malformed, outcome.network.late) == (3, 1)
     assert tables.read(SaleRow).is_empty()
 
 
