@@ -156,3 +156,11 @@ def test_what_the_terminal_says(orders, news, warning):
     assert [warning in one for one in forecast.warnings("charger-1", device, None)] == [
         True
     ] * bool(warning)
+
+
+@pytest.mark.parametrize(("device", "power_kw"), [(charger(phases=1), 0), (charger(), 5)])
+def test_a_wallbox_is_foretold_only_the_power_of_its_own_connector(device, power_kw):
+    """By the time of the order, the first connector is empty and the second is not."""
+    garage = Garage([(300, 5, 400)], stays=[(0, 100), (10, 600)])
+    forecast = rehearse(garage, {"charger-1": device})["charger-1"]
+    assert (forecast.power_kw, forecast.whole) == (power_kw, not power_kw)
