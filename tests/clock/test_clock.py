@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from v2g_mqtt.clock.clock import Alarm, Clock
+from v2g_mqtt.clock.clock import Alarm, Clock, OnAlarm
 from v2g_mqtt.clock.local import LocalClock
 from v2g_mqtt.clock.signal import Signal
 from v2g_mqtt.clock.streams import Streams
@@ -54,7 +54,7 @@ def test_an_overdue_event_does_not_turn_the_clock_back():
 @given(st.lists(st.tuples(st.integers(1, 5), st.none() | st.integers(1, 9))))
 def test_an_alarm_rings_at_its_latest_setting_and_never_else(moves):
     clock, rang, expected, due_s = Clock(), [], [], None
-    alarm = Alarm(clock, lambda: rang.append(clock.now_s))
+    alarm = Alarm(clock, OnAlarm(lambda: rang.append(clock.now_s)))
     for pause_s, in_s in [*moves, (99, None)]:
         clock.run_until(clock.now_s + pause_s)
         if due_s is not None and due_s <= clock.now_s:

@@ -33,7 +33,8 @@ class Operator(Actor):
         super().__init__(stage, name, place)
         self.plugged: dict[str, Session] = {}  # By vehicle, as far as readings have told.
         self._serials = Seen()
-        self._newest_serial: dict[tuple[str, str], int] = {}
+        # By charger, then by vehicle.
+        self._newest_serial: defaultdict[str, dict[str, int]] = defaultdict(dict)
         self._audits: dict[str, Audit] = {}
         self._claims: defaultdict[str, dict[str, Session]] = defaultdict(dict)  # By charger.
         self._rivals: dict[str, dict[str, Session]] = {}  # By vehicle, then by charger.
@@ -100,8 +101,8 @@ class Operator(Actor):
         self.books.witness(sender, reading)
         if reading.event in ("setpoint", "safe"):
             self.on_metered(sender, reading)
-        elif reading.serial > self._newest_serial.get((sender, reading.vehicle), 0):
-            self._newest_serial[sender, reading.vehicle] = reading.serial
+        elif reading.serial > self._newest_serial[sender].get(reading.vehicle, 0):
+            self._newest_serial[sender][reading.vehicle] = reading.serial
             if reading.event == "plugged":
                 plugged_s = min(reading.time_s, self.now_s)  # A clock may be ahead.
                 self._claim(reading.vehicle, Session(sender, reading.session, plugged_s))
@@ -122,7 +123,7 @@ class Operator(Actor):
         claims[vehicle] = session
         if audit and len(claims) > audit.nameplate.connectors:
             # One of them has left, and that news is late or was never sent.
-            gone = min(claims, key=lambda one: self._newest_serial[charger, one])
+            gone = min(claims, key=lambda one: self._newest_serial[charger][one])
             self._withdraw(gone, charger)
             if gone == vehicle:
                 return

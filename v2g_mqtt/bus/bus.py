@@ -39,8 +39,8 @@ def _routes_for(*codecs: Codec[Any]) -> _Routes:
 
 
 @lru_cache(maxsize=1024)
-def _only(sender: str) -> tuple[str]:
-    """Shared by all who listen to that sender."""
+def only(sender: str) -> tuple[str]:
+    """Shared by all who listen to that sender, or wait for it."""
     return (sender,)
 
 
@@ -102,7 +102,7 @@ class Bus:
             self._hear_broadcasts(message_type)
         if objection:
             handler = partial(self._screen, objection, handler)
-        senders = _only(only_from) if isinstance(only_from, str) else only_from
+        senders = only(only_from) if isinstance(only_from, str) else only_from
         codecs = (codec for codec, _ in self._routes.values())
         self._routes = _routes_for(*codecs, codec_for(message_type))
         self._handlers += (handler,)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from math import nan
 from typing import Generic
 
-from v2g_mqtt.bus.bus import Bus, Objection, Senders
+from v2g_mqtt.bus.bus import Bus, Objection, Senders, only
 from v2g_mqtt.bus.message import M
 from v2g_mqtt.clock.signal import Signal
 
@@ -36,6 +36,7 @@ class Inbox(Generic[M]):
         "_closed",
         "_deadlines",
         "_early",
+        "_missing",
         "_open",
         "_received",
         "_signal",
@@ -56,8 +57,9 @@ class Inbox(Generic[M]):
         self._deadlines: dict[int, float] | None = None  # Of rounds that closed incomplete.
         self._open: int | None = None
         self._received: dict[str, M] = {}
-        self._awaited: set[str] | None = None
-        self._early: dict[str, dict[int, M]] = {}
+        self._awaited: Collection[str] = ()
+        self._missing: int | None = None  # Of those awaited. None if it waits for its deadline.
+        self._early: dict[str, dict[int, M]] | None = None
         bus.on(
             message_type,
             self._receive,
@@ -82,7 +84,7 @@ class Inbox(Generic[M]):
 
         Anyone else's is counted as malformed.
         """
-        if self._open_round(round, {sender}):
+        if self._open_round(round, only(sender)):
             await self._signal.wait(until_s)
         received = self._close_round(round, until_s)
         answer = received.pop(sender, None)
@@ -90,18 +92,18 @@ class Inbox(Generic[M]):
             self._bus.drop_malformed(f"a reply from {stranger}, who was not asked")
         return answer
 
-    def _open_round(self, round: int, awaited: set[str] | None) -> bool:
+    def _open_round(self, round: int, awaited: Collection[str] | None) -> bool:
         """False if there is nobody left to wait for."""
-        self._open, self._awaited, self._received = round, awaited, {}
+        self._open, self._awaited, self._received = round, awaited or (), {}
+        self._missing = None if awaited is None else len(awaited)
         if self._early:
-            self._received = self._take_early(round)
-            if awaited:
-                awaited.difference_update(self._received)
-        return awaited is None or bool(awaited)
+            for sender, message in self._take_early(self._early, round).items():
+                self._accept(sender, message)
+        return self._missing != 0
 
     def _close_round(self, round: int, until_s: float) -> dict[str, M]:
-        self._open = None
-        if self._awaited or self._awaited is None:
+        self._open, self._awaited = None, ()
+        if self._missing != 0:
             self._deadlines = _with_deadline(self._deadlines, round, until_s)
         if round > self._closed:
             self._closed = round
@@ -109,28 +111,37 @@ class Inbox(Generic[M]):
 
     def _receive(self, sender: str, message: M) -> None:
         if message.round == self._open:
-            self._received.setdefault(sender, message)
-            if self._awaited:
-                self._awaited.discard(sender)
-                if not self._awaited:
-                    self._signal.notify()
+            self._accept(sender, message)
         elif message.round <= self._closed:
             self._bus.drop_late(due_s=(self._deadlines or {}).get(message.round, nan))
-        elif len(held := self._early.setdefault(sender, {})) < MAX_EARLY_ROUNDS:
+        else:
+            self._hold(sender, message)
+
+    def _accept(self, sender: str, message: M) -> None:
+        if sender not in self._received:
+            self._received[sender] = message
+            if self._missing and sender in self._awaited:
+                self._missing -= 1
+                if not self._missing:
+                    self._signal.notify()
+
+    def _hold(self, sender: str, message: M) -> None:
+        self._early = self._early or {}
+        if len(held := self._early.setdefault(sender, {})) < MAX_EARLY_ROUNDS:
             held.setdefault(message.round, message)
         else:
             self._bus.drop_malformed(f"{sender} is over {MAX_EARLY_ROUNDS} rounds ahead")
 
-    def _take_early(self, round: int) -> dict[str, M]:
+    def _take_early(self, early: dict[str, dict[int, M]], round: int) -> dict[str, M]:
         received = {}
-        for sender, held in list(self._early.items()):
+        for sender, held in list(early.items()):
             if round in held:
                 received[sender] = held.pop(round)
             for skipped in [earlier for earlier in held if earlier < round]:
                 del held[skipped]
                 self._bus.drop_unread()
             if not held:
-                del self._early[sender]
+                del early[sender]
         return received
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sized
 from math import inf
-from typing import Final, Protocol, TypeVar
+from typing import Final, NamedTuple, Protocol, TypeVar
 
 from mypy_extensions import mypyc_attr
 
@@ -74,14 +74,26 @@ class Clock:
         self.now_s = max(self.now_s, end_s)
 
 
+class Sleeper(Protocol):
+    """What an alarm wakes. A bound method in its place would cost each client 80 bytes."""
+
+    def on_alarm(self) -> object: ...
+
+
+class OnAlarm(NamedTuple):
+    """Makes a sleeper of any function."""
+
+    on_alarm: Callable[[], object]
+
+
 class Alarm:
     """A deadline that is cheap to postpone or clear: it keeps its old event and looks again."""
 
-    __slots__ = ("_callback", "_due_s", "_look_s", "_scheduler")
+    __slots__ = ("_due_s", "_look_s", "_scheduler", "_sleeper")
 
-    def __init__(self, scheduler: Scheduler, callback: Callable[[], object]) -> None:
+    def __init__(self, scheduler: Scheduler, sleeper: Sleeper) -> None:
         self._scheduler = scheduler
-        self._callback = callback
+        self._sleeper = sleeper
         self._due_s = inf
         self._look_s = inf
 
@@ -101,6 +113,6 @@ class Alarm:
         self._look_s = inf
         if self._due_s <= look_s:
             self._due_s = inf
-            self._callback()
+            self._sleeper.on_alarm()
         else:
             self.set(self._due_s)

@@ -11,7 +11,7 @@ class Signal:
     __slots__ = ("_deadline", "_loop", "_waiter")
 
     def __init__(self, scheduler: Scheduler) -> None:
-        self._deadline = Alarm(scheduler, self.notify)
+        self._deadline = Alarm(scheduler, self)
         self._loop: AbstractEventLoop | None = None  # Kept, since looking it up is a system call.
         self._waiter: Future[None] | None = None
 
@@ -28,6 +28,8 @@ class Signal:
         waiter, self._waiter = self._waiter, None
         if waiter is not None and not waiter.done():
             waiter.set_result(None)
+
+    on_alarm = notify
 
 
 async def sleep_until(scheduler: Scheduler, until_s: float) -> None:

@@ -73,7 +73,7 @@ class Client:
         self._session = Session(queues or Queues())
         self._parser = Parser()
         self._pipe: Pipe | None = None
-        self._timer = Alarm(clock, self._on_timer)
+        self._timer = Alarm(clock, self)
         self._failures = 0
         self._heard_s = self._spoke_s = clock.now_s
         self._pinged = False
@@ -136,6 +136,14 @@ class Client:
         self._failures += 1
         self._timer.set(self._clock.now_s + ceiling_s * (1 + self._draw()) / 2)
         self._hang_up()
+
+    def on_alarm(self) -> None:
+        if self._pipe is None:
+            self._dial()
+        elif (self._pinged or not self.ready) and self._clock.now_s >= self._give_up_s:
+            self.connection_lost()
+        else:
+            self._keep_alive()
 
     def _dial(self) -> None:
         self._parser = Parser()
@@ -203,14 +211,6 @@ class Client:
         self._failures = 0
         self._keep_alive()
         self._listener.on_ready()
-
-    def _on_timer(self) -> None:
-        if self._pipe is None:
-            self._dial()
-        elif (self._pinged or not self.ready) and self._clock.now_s >= self._give_up_s:
-            self.connection_lost()
-        else:
-            self._keep_alive()
 
     def _keep_alive(self) -> None:
         """Ping after a silence either way: one who only sends must notice a dead link too.

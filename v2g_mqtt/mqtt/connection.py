@@ -14,6 +14,7 @@ from v2g_mqtt.pipes import Pipe
 KEEP_ALIVE_GRACE: Final = 1.5
 # Long, since an emulated link may take minutes to bring the CONNECT.
 CONNECT_TIMEOUT_S: Final = 1800.0
+_FIRST_LOOK_S: Final = 1.0
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -37,7 +38,9 @@ class Connection(ABC):
         self._parser = Parser()
         self._greeted = False
         self._patience_s = CONNECT_TIMEOUT_S
-        self._silence = Alarm(clock, self.end)
+        self._silence = Alarm(clock, self)
+        # An early first look, or an event would lie in the clock for the whole timeout.
+        self._silence.set(clock.now_s + _FIRST_LOOK_S)
         self._silence.set(clock.now_s + self._patience_s)
         connections[self] = None
 
@@ -59,6 +62,9 @@ class Connection(ABC):
             self.fail(error)
 
     def connection_lost(self) -> None:
+        self.end()
+
+    def on_alarm(self) -> None:
         self.end()
 
     @property

@@ -6,7 +6,7 @@ from math import copysign, inf
 from v2g_mqtt.actors.actor import Stage
 from v2g_mqtt.actors.books import Books
 from v2g_mqtt.actors.charger import Charger, Stay
-from v2g_mqtt.clock.clock import Alarm
+from v2g_mqtt.clock.clock import Alarm, OnAlarm
 from v2g_mqtt.live.bridges.outlet import Outlet
 from v2g_mqtt.live.bridges.register import ROUNDING_KWH
 from v2g_mqtt.live.world.actor import DeviceRow
@@ -32,7 +32,7 @@ class RealCable(Cable):
         self.flowing = False
         self._outlet = outlet
         self._books = books
-        self._limit = Alarm(outlet.clock, on_limit)
+        self._limit = Alarm(outlet.clock, OnAlarm(on_limit))
         self._target_kwh = inf  # On the counter.
         self._booked_kwh = outlet.counter.metered_kwh
         self._mirrored_kwh = 0.0
@@ -94,8 +94,8 @@ class Bridge(Charger):
         self._cable: RealCable | None = None  # The latest, plugged in or not.
         self._stay: Stay | None = None
         self._online = self._settling = False
-        self._settled = Alarm(self.clock, self._settle)
-        self._handover = Alarm(self.clock, self._pause)
+        self._settled = Alarm(self.clock, OnAlarm(self._settle))
+        self._handover = Alarm(self.clock, OnAlarm(self._pause))
         self._booked_kwh = 0.0  # Through earlier cables.
         self._final_kwh: float | None = (
             None  # On the counter, if the charger goes on after the run.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from v2g_mqtt.clock.clock import Alarm, Scheduler
+from v2g_mqtt.clock.clock import Alarm, OnAlarm, Scheduler
 from v2g_mqtt.live.bridges.energy_counter import IMPORT, METER_ERROR, OVERDRAW_SHARE, EnergyCounter
 from v2g_mqtt.live.bridges.settings import BridgeSettings
 from v2g_mqtt.pipes import Server
@@ -55,8 +55,8 @@ class Outlet(ABC):
         self._since_s: dict[str, float] = {}
         self._changed_s = self._polled_s = -inf
         self._vain_polls = 0
-        self._soon = Alarm(clock, self._command)
-        self._silence = Alarm(clock, self._lose)
+        self._soon = Alarm(clock, OnAlarm(self._command))
+        self._silence = Alarm(clock, OnAlarm(self._lose))
 
     @property
     @abstractmethod

@@ -49,7 +49,7 @@ class Receiver:
         self._block: Block | None = None
         self._duplicate = self._interactive = self._owed = False
         self._echo_s = self._heard_s = -inf
-        self._alarm = Alarm(clock, self._on_alarm)
+        self._alarm = Alarm(clock, self)
 
     def take(self, segment: Segment) -> list[bytes]:
         """What the segment adds to the stream. An empty item is its opening or its end."""
@@ -98,7 +98,7 @@ class Receiver:
             self._block = None
         return ready
 
-    def _on_alarm(self) -> None:
+    def on_alarm(self) -> None:
         if self._owed:  # Or else it has left with a reply.
             self._interactive = False
             self._send_ack()

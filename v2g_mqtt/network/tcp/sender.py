@@ -60,7 +60,7 @@ class Sender:
         self._give_up = give_up
         self._nagle = nagle
         self._flight = Flight()
-        self._timers = Timers(clock, self._flight, self.round_trip, self._on_alarm)
+        self._timers = Timers(clock, self._flight, self.round_trip, self)
         self._unsent = Backlog()
         self._closing = False
         self._recovery: Recovery | None = None
@@ -273,7 +273,7 @@ class Sender:
         self._probe_end, self._timers.probe_s = 0, inf
         return self._recovery
 
-    def _on_alarm(self) -> None:
+    def on_alarm(self) -> None:
         if self._booked < self.sent:
             self._book_use()
         now_s, timers = self._clock.now_s, self._timers

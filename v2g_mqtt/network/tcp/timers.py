@@ -1,10 +1,9 @@
 """When a sender stops waiting for an answer. Its three deadlines share one alarm."""
 
-from collections.abc import Callable
 from math import inf
 from typing import Final
 
-from v2g_mqtt.clock.clock import Alarm, Clock
+from v2g_mqtt.clock.clock import Alarm, Clock, Sleeper
 from v2g_mqtt.network.tcp.flight import Flight
 from v2g_mqtt.network.tcp.round_trip import MIN_MARGIN_S, RoundTrip
 
@@ -39,7 +38,7 @@ class Timers:
     )
 
     def __init__(
-        self, clock: Clock, flight: Flight, round_trip: RoundTrip, on_alarm: Callable[[], None]
+        self, clock: Clock, flight: Flight, round_trip: RoundTrip, sender: Sleeper
     ) -> None:
         self.suspect_s = inf  # When a segment that was overtaken will count as lost.
         self.probe_s = inf
@@ -48,7 +47,7 @@ class Timers:
         self._progress_s = clock.now_s
         self._flight = flight
         self._round_trip = round_trip
-        self._alarm = Alarm(clock, on_alarm)
+        self._alarm = Alarm(clock, sender)
 
     def restart(self, now_s: float) -> None:
         """A flight has begun, or its first segment has been acknowledged."""

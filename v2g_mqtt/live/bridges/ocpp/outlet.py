@@ -5,7 +5,7 @@ from functools import partial
 from math import inf
 from uuid import uuid4
 
-from v2g_mqtt.clock.clock import Alarm, Scheduler
+from v2g_mqtt.clock.clock import Alarm, OnAlarm, Scheduler
 from v2g_mqtt.live.bridges.figures import quoted
 from v2g_mqtt.live.bridges.ocpp.connector_state import REASONS, ConnectorState
 from v2g_mqtt.live.bridges.ocpp.dialect import Dialect, SetupStep
@@ -35,7 +35,7 @@ class OcppOutlet(Outlet):
     ) -> None:
         super().__init__(settings, clock, speed, tell)
         self._peer: Peer | None = None
-        self._limit_reached = Alarm(clock, self._spread_news)
+        self._limit_reached = Alarm(clock, OnAlarm(self._spread_news))
         self._state = ConnectorState(self, utc_s)
         self._speak("1.6")
 

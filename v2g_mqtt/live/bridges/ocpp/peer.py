@@ -11,7 +11,7 @@ from math import inf
 from typing import NamedTuple, Protocol
 from uuid import uuid4
 
-from v2g_mqtt.clock.clock import Alarm, Scheduler
+from v2g_mqtt.clock.clock import Alarm, OnAlarm, Scheduler
 from v2g_mqtt.live.bridges.figures import parse_json
 from v2g_mqtt.live.bridges.ocpp import schemas
 from v2g_mqtt.live.bridges.ocpp.fields import Payload, table, tables, text, word
@@ -86,7 +86,7 @@ class Peer:
         self._handler = handler
         self._deframer = Deframer()
         self._pending: tuple[str, OcppRequest] | None = None
-        self._deadline = Alarm(clock, lambda: self._settle(Answer()))
+        self._deadline = Alarm(clock, OnAlarm(lambda: self._settle(Answer())))
         self._checks_until_s = -inf
 
     @property
