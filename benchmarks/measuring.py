@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 class Cost(NamedTuple):
     deliveries: int
     deliveries_per_s: float  # Of CPU time, from the opening of the market.
+    connected_mb: float  # The peak until the market opens.
     peak_mb: float
     wall_s: float  # With connecting.
 
@@ -27,15 +28,16 @@ def play(name: str, changes: dict[str, Any]) -> Cost:
     from v2g_mqtt.emulation.loading import load_scenario
     from v2g_mqtt.results.tables import Tables
 
-    scenario, opened_s, start_s = load_scenario(name, changes), [], perf_counter()
+    scenario, opening, start_s = load_scenario(name, changes), [], perf_counter()
     with TemporaryDirectory() as folder:
         tables = Tables(Path(folder))
         emulator = Emulator(find_scheme(scenario.scheme)(scenario), tables)
-        emulator.clock.call_at(0.0, lambda _: opened_s.append(process_time()), None)
+        emulator.clock.call_at(0.0, lambda _: opening.extend([peak_mb(), process_time()]), None)
         delivered = emulator.run().network.delivered
         tables.close()
-        cpu_s = process_time() - opened_s[0]
-    return Cost(delivered, delivered / cpu_s, peak_mb(), perf_counter() - start_s)
+        connected_mb, opened_s = opening
+        cpu_s = process_time() - opened_s
+    return Cost(delivered, delivered / cpu_s, connected_mb, peak_mb(), perf_counter() - start_s)
 
 
 def spread(ratios: Iterable[float]) -> str:

@@ -78,8 +78,8 @@ def growth() -> None:
 def fleet(vehicles: int = 100_000) -> None:
     cost = in_a_process(echo, vehicles, 2)
     print(
-        f"{vehicles:,} vehicles: {cost.peak_mb:,.0f} MB, {cost.deliveries_per_s:,.0f} deliveries"
-        f" a second, {cost.wall_s:.0f} s in all"
+        f"{vehicles:,} vehicles: {cost.connected_mb:,.0f} MB once connected, {cost.peak_mb:,.0f} MB"
+        f" at the peak, {cost.deliveries_per_s:,.0f} deliveries a second, {cost.wall_s:.0f} s"
     )
 
 
