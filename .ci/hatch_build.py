@@ -35,7 +35,8 @@ if os.name != "nt":
     flags = ["-ffp-contract=off", "-Wno-error"]  # A fused multiply-add would round unlike Python.
     for extension in extensions:
         extension.extra_compile_args = [*extension.extra_compile_args, *flags]
-setup(name="engine", packages=[], ext_modules=extensions, script_args=["build_ext", "--inplace"])
+command = ["build_ext", "--inplace", "--parallel", "2"]  # The library, and its small loaders.
+setup(name="engine", packages=[], ext_modules=extensions, script_args=command)
 """
 
 

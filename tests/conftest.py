@@ -25,5 +25,5 @@ def blank_figures(monkeypatch):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """One more than the cores, since the tests in real time mostly wait."""
-    return usable_cores() + 1
+    """Two more than the cores, since the tests in real time mostly wait."""
+    return usable_cores() + 2
