@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 from itertools import count
+from threading import get_ident
 
 import anyio
 import pytest
@@ -10,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from v2g_mqtt.clock.clock import Alarm, Clock, OnAlarm
+from v2g_mqtt.clock.interrupts import interrupt_loop
 from v2g_mqtt.clock.local import LocalClock
 from v2g_mqtt.clock.signal import Signal
 from v2g_mqtt.clock.streams import Streams
-from v2g_mqtt.clock.virtual import StallError, run_virtual
+from v2g_mqtt.clock.virtual import StallError, VirtualLoop, run_virtual
 from v2g_mqtt.errors import RunError
 
 
@@ -135,3 +137,34 @@ def test_a_stream_depends_on_its_seed_and_name_alone():
         [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": "5"}
     )
     assert float(elsewhere) == draws[1, "a"][0]
+
+
+def test_an_interrupt_that_comes_twice_lets_the_tasks_clean_up():
+    """polars raises Ctrl-C within the step that calls it, and Python's handler then asks too."""
+    clock, log = Clock(), []
+
+    def interrupted_step(_):
+        raise KeyboardInterrupt
+
+    async def main():
+        try:
+            await asyncio.sleep(9)
+        finally:
+            log.append(interrupt_loop(get_ident()))
+            await asyncio.sleep(0)
+            log.append("clean")
+
+    clock.call_at(1, interrupted_step, None)
+    with pytest.raises(KeyboardInterrupt):
+        run_virtual(clock, main)
+    assert log == [True, "clean"]
+
+
+def test_an_interrupt_after_the_last_step_is_not_lost(monkeypatch):
+    def close(loop, close=VirtualLoop.close):
+        interrupt_loop(get_ident())
+        close(loop)
+
+    monkeypatch.setattr(VirtualLoop, "close", close)
+    with pytest.raises(KeyboardInterrupt):
+        run_virtual(Clock(), lambda: asyncio.sleep(1))

@@ -9,14 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import get_ident
 
-CallSoon = Callable[[Callable[[], None]], object]
-
-_loops: dict[int, CallSoon] = {}  # By thread.
+_loops: dict[int, Callable[[], None]] = {}  # By thread: how to ask its loop.
 
 
 @contextmanager
-def interruptible(call_soon: CallSoon) -> Iterator[None]:
-    _loops[get_ident()] = call_soon
+def interruptible(ask: Callable[[], None]) -> Iterator[None]:
+    _loops[get_ident()] = ask
     try:
         yield
     finally:
@@ -24,16 +22,12 @@ def interruptible(call_soon: CallSoon) -> Iterator[None]:
 
 
 def interrupt_loop(thread: int) -> bool:
-    """False if the thread runs no loop, or is still in the step in which it was last asked."""
-    if call_soon := _loops.pop(thread, None):
-        call_soon(_interrupt)
-    return call_soon is not None
+    """False if the thread runs no loop, or if that loop has been asked before."""
+    if ask := _loops.pop(thread, None):
+        ask()
+    return ask is not None
 
 
 def raise_in(thread: int, error: type[BaseException]) -> None:
     """Within a step, as soon as that thread runs Python code."""
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
-
-
-def _interrupt() -> None:
-    raise KeyboardInterrupt

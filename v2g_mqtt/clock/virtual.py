@@ -1,11 +1,11 @@
 """An asyncio event loop whose clock jumps to the next event when nothing is runnable."""
 
 import asyncio
+import sys
 from collections import deque
 from collections.abc import Awaitable, Callable
 from concurrent.futures import Executor
 from contextvars import Context
-from functools import partial
 from math import inf
 from typing import Any, TypeVar
 
@@ -44,13 +44,27 @@ class VirtualLoop(asyncio.BaseEventLoop):
         self.clock = clock or Clock()
         self._max_steps_per_instant = max_steps_per_instant
         self._steps_this_instant = 0
+        self.asked_to_stop = self._interrupted = False
 
     def time(self) -> float:
         return self.clock.now_s
 
     def run_forever(self) -> None:
-        with interruptible(self.call_soon):
+        try:
             super().run_forever()
+        except KeyboardInterrupt:
+            self._interrupted = True
+            raise
+
+    def interrupt_soon(self) -> None:
+        """From any thread."""
+        self.asked_to_stop = True
+        self.call_soon(self._interrupt)
+
+    def _interrupt(self) -> None:
+        # polars raises Ctrl-C by itself as well, and a second one would break off the clean-up.
+        if not self._interrupted:
+            raise KeyboardInterrupt
 
     def call_soon(  # type: ignore[override]
         self, callback: Callable[..., object], *args: Any, context: Context | None = None
@@ -122,5 +136,10 @@ def run_virtual(
 
     `stalled` makes the error for a stall from its cause, while the tasks still wait.
     """
-    new_loop = partial(VirtualLoop, clock, max_steps_per_instant, stalled)
-    return anyio.run(main, backend_options={"loop_factory": new_loop, "debug": False})
+    loop = VirtualLoop(clock, max_steps_per_instant, stalled)
+    try:
+        with interruptible(loop.interrupt_soon):
+            return anyio.run(main, backend_options={"loop_factory": lambda: loop, "debug": False})
+    finally:
+        if loop.asked_to_stop and not isinstance(sys.exception(), KeyboardInterrupt):
+            raise KeyboardInterrupt from None  # It came as the loop was ending.
