@@ -5,6 +5,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from math import nan
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -28,14 +29,19 @@ def play(name: str, changes: dict[str, Any]) -> Cost:
     from v2g_mqtt.emulation.loading import load_scenario
     from v2g_mqtt.results.tables import Tables
 
-    scenario, opening, start_s = load_scenario(name, changes), [], perf_counter()
+    scenario, start_s = load_scenario(name, changes), perf_counter()
+    connected_mb = opened_s = nan
+
+    def note_the_opening(_: None) -> None:
+        nonlocal connected_mb, opened_s
+        connected_mb, opened_s = peak_mb(), process_time()
+
     with TemporaryDirectory() as folder:
         tables = Tables(Path(folder))
         emulator = Emulator(find_scheme(scenario.scheme)(scenario), tables)
-        emulator.clock.call_at(0.0, lambda _: opening.extend([peak_mb(), process_time()]), None)
+        emulator.clock.call_at(0.0, note_the_opening, None)
         delivered = emulator.run().network.delivered
         tables.close()
-        connected_mb, opened_s = opening
         cpu_s = process_time() - opened_s
     return Cost(delivered, delivered / cpu_s, connected_mb, peak_mb(), perf_counter() - start_s)
 

@@ -79,7 +79,8 @@ def fleet(vehicles: int = 100_000) -> None:
     cost = in_a_process(echo, vehicles, 2)
     print(
         f"{vehicles:,} vehicles: {cost.connected_mb:,.0f} MB once connected, {cost.peak_mb:,.0f} MB"
-        f" at the peak, {cost.deliveries_per_s:,.0f} deliveries a second, {cost.wall_s:.0f} s"
+        f" at the peak, {cost.deliveries_per_s:,.0f} deliveries a second,"
+        f" {cost.wall_s:.0f} s in all"
     )
 
 

@@ -11,11 +11,10 @@ from pathlib import Path
 from tempfile import mkstemp
 
 import msgpack
-import paho.mqtt.client as paho
 import polars as pl
 import pytest
 
-from tests.live.support import PASSWORD, live, register, wait_for
+from tests.live.support import PASSWORD, live, paho_client, register, wait_for
 
 ROOT = Path(__file__).parents[2]
 DEVICES = ROOT / "devices"
@@ -162,9 +161,9 @@ class Client:
 
     def __init__(self, name, filters, password, port, client_id="", ca_file=None, will=None):
         self.heard, self.results = [], []
-        self.paho = client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False
-        )
+        self._stack = ExitStack()
+        client = self._stack.enter_context(paho_client(client_id, reconnect_on_failure=False))
+        self.paho = client
         client.username_pw_set(name, password)
         if ca_file:
             client.tls_set(ca_file)
@@ -193,7 +192,7 @@ class Client:
 
     def close(self):
         self.paho.disconnect()
-        self.paho.loop_stop()
+        self._stack.close()
 
 
 def table(run, name, **equal):

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import paho.mqtt.client as paho
 from argon2 import PasswordHasher
 
 from tests.forks import BLANK_FIGURES, Forked
@@ -19,6 +20,17 @@ from v2g_mqtt.results.tables import Tables
 
 PASSWORD = "open sesame"
 PATIENCE_S = 90
+
+
+@contextmanager
+def paho_client(client_id="", **options):
+    """Left to the garbage collector, its sockets would now and then fail a later test."""
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id, **options)
+    try:
+        yield client
+    finally:
+        client.loop_stop()
+        client.reinitialise()  # The one public way to close all of its sockets.
 
 
 def wait_for(condition, what="the condition"):

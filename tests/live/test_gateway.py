@@ -7,12 +7,19 @@ from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 
 import msgpack
-import paho.mqtt.client as paho
 import pytest
 import trustme
 
 from tests.devices.support import tool
-from tests.live.support import PASSWORD, PATIENCE_S, in_a_thread, live, register, wait_for
+from tests.live.support import (
+    PASSWORD,
+    PATIENCE_S,
+    in_a_thread,
+    live,
+    paho_client,
+    register,
+    wait_for,
+)
 from v2g_mqtt.emulation.loading import load_scenario, parse_changes
 from v2g_mqtt.live.gateway import limits
 from v2g_mqtt.mqtt import packets
@@ -26,6 +33,12 @@ ENDLESS_ECHO = {
     "network.model": "ideal",
     "faults": "[{kind='partition', hosts=['ev-3'], at_s=0, duration_s=9999}]",
 }
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
 
 
 class Raw:
@@ -180,7 +193,7 @@ def test_a_client_cannot_fill_the_broker_with_messages_that_it_never_releases(do
     assert outcome.network.malformed == 0  # The micro-grid got none of them.
 
 
-def test_paho_and_mosquittos_clients_complete_qos_2(logins):
+def test_paho_and_mosquittos_clients_complete_qos_2(logins, stack):
     publisher, subscriber = tool("mosquitto_pub"), tool("mosquitto_sub")
     status = "v2g/main/status/all/ev-2"
     with live(logins, "echo", "--wait", "0.3", changes=ENDLESS_ECHO | {"mqtt.qos": 2}) as run:
@@ -196,7 +209,7 @@ def test_paho_and_mosquittos_clients_complete_qos_2(logins):
         assert b"\nhere\n" in log
         call(subscriber, "eye", "-t", "v2g/main/status/all/grid-1", "-C", "1")
 
-        client, heard = paho.Client(paho.CallbackAPIVersion.VERSION2), []
+        client, heard = stack.enter_context(paho_client()), []
         client.username_pw_set("ev-1", PASSWORD)
         client.on_message = lambda _client, _data, one: heard.append((one.qos, one.payload))
         client.connect("127.0.0.1", run.port)
@@ -246,9 +259,9 @@ def test_a_client_that_never_reads_is_dropped(door):
 @pytest.mark.parametrize(
     ("transport", "secure"), [("websockets", False), ("websockets", True), ("tcp", True)]
 )
-def test_paho_gets_in_over_tls_and_websocket(logins, transport, secure):
+def test_paho_gets_in_over_tls_and_websocket(logins, stack, transport, secure):
     authority, options = trustme.CA(), []
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2, transport=transport)
+    client = stack.enter_context(paho_client(transport=transport))
     if secure:
         authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
             logins / "server.pem"

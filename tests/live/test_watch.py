@@ -1,13 +1,18 @@
+import gc
 import re
+from contextlib import closing
+from weakref import WeakSet
 
 import msgpack
+import paho.mqtt.client as paho
 import pytest
 
 from tests.devices.support import Gateway
 from tests.live.protocol import examples
-from tests.live.support import PASSWORD
+from tests.live.support import PASSWORD, wait_for
 from tests.support import v2g
-from v2g_mqtt.live.run.watch import describe, known_messages
+from v2g_mqtt.live.gateway.address import BrokerAddress
+from v2g_mqtt.live.run.watch import describe, known_messages, watch
 
 KNOWN = known_messages()
 
@@ -44,3 +49,18 @@ def test_the_command_shows_a_run_to_an_observer_and_not_to_a_vehicle(tmp_path, m
     line = r"\d\d:\d\d:\d\d v2g/main/reply/ev-2/grid-1  Pong round=\d+\n"
     assert re.fullmatch(2 * line, shown.stdout), shown.stderr
     assert (refused.returncode, "does not let this login read" in refused.stderr) == (2, True)
+
+
+def test_a_watch_that_ends_frees_its_client_and_so_its_sockets(tmp_path, monkeypatch, request):
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    clients = WeakSet()
+    connect = paho.Client.connect
+    monkeypatch.setattr(paho.Client, "connect", lambda *on: clients.add(on[0]) or connect(*on))
+    with Gateway(tmp_path) as venue:
+        venue.register("observer")
+        run = venue.live("echo", {"fleet.vehicles": 2, "echo.rounds": 10_000}, "--wait", 0.2)
+        address = BrokerAddress("127.0.0.1", run.port, None, "observer", PASSWORD.encode())
+        with closing(watch(address, "v2g/+/reply/#")) as lines:
+            assert ("Pong" in next(lines), len(clients)) == (True, 1)
+    wait_for(lambda: not clients, "the client to be freed")

@@ -1,10 +1,12 @@
 """Our packets against those of paho-mqtt, over a loopback socket that the test holds."""
 
 import socket
+from contextlib import ExitStack
 
 import paho.mqtt.client as paho
 import pytest
 
+from tests.live.support import paho_client
 from v2g_mqtt.mqtt import packets
 from v2g_mqtt.mqtt.packets import ConnAck, Connect, Publish, ReturnCode
 from v2g_mqtt.mqtt.parser import Parser
@@ -40,11 +42,9 @@ class Wire:
 
 @pytest.fixture
 def dial():
-    wires = []
-
     def dial(connect):
-        client = paho.Client(
-            paho.CallbackAPIVersion.VERSION2, connect.client_id, connect.clean_session
+        client = stack.enter_context(
+            paho_client(connect.client_id, clean_session=connect.clean_session)
         )
         if connect.will:
             client.will_set(*connect.will[:4])
@@ -52,15 +52,13 @@ def dial():
             client.username_pw_set(connect.username, connect.password)
         with socket.create_server(("127.0.0.1", 0)) as listener:
             client.connect(*listener.getsockname(), connect.keep_alive_s)
-            wires.append(Wire(client, listener.accept()[0]))
-        wires[-1].far_end.settimeout(TIMEOUT_S)
-        wires[-1].expect(connect)
-        return wires[-1]
+            wire = Wire(client, stack.enter_context(listener.accept()[0]))
+        wire.far_end.settimeout(TIMEOUT_S)
+        wire.expect(connect)
+        return wire
 
-    yield dial
-    for wire in wires:
-        wire.far_end.close()
-        wire.client.reinitialise()  # The one public way to close all of its sockets.
+    with ExitStack() as stack:
+        yield dial
 
 
 @pytest.fixture

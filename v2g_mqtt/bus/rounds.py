@@ -97,8 +97,7 @@ class Inbox(Generic[M]):
         self._open, self._awaited, self._received = round, awaited or (), {}
         self._missing = None if awaited is None else len(awaited)
         if self._early:
-            for sender, message in self._take_early(self._early, round).items():
-                self._accept(sender, message)
+            self._accept_early(self._early, round)
         return self._missing != 0
 
     def _close_round(self, round: int, until_s: float) -> dict[str, M]:
@@ -132,17 +131,15 @@ class Inbox(Generic[M]):
         else:
             self._bus.drop_malformed(f"{sender} is over {MAX_EARLY_ROUNDS} rounds ahead")
 
-    def _take_early(self, early: dict[str, dict[int, M]], round: int) -> dict[str, M]:
-        received = {}
+    def _accept_early(self, early: dict[str, dict[int, M]], round: int) -> None:
         for sender, held in list(early.items()):
             if round in held:
-                received[sender] = held.pop(round)
+                self._accept(sender, held.pop(round))
             for skipped in [earlier for earlier in held if earlier < round]:
                 del held[skipped]
                 self._bus.drop_unread()
             if not held:
                 del early[sender]
-        return received
 
 
 class Board(Generic[M]):

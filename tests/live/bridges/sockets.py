@@ -13,7 +13,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.headers import build_authorization_basic
 
 from tests.live.bridges.ocpp_boxes import OcppBox
-from tests.live.support import PASSWORD
+from tests.live.support import PASSWORD, paho_client
 
 TICK_S = 0.2
 
@@ -42,7 +42,11 @@ def ocpp_login(name, port, password=PASSWORD):
 
 
 def _speak_mqtt(box, name, password, port, stop):
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2, box.base, reconnect_on_failure=False)
+    with paho_client(box.base, reconnect_on_failure=False) as client:
+        _speak_through(client, box, name, password, port, stop)
+
+
+def _speak_through(client, box, name, password, port, stop):
     client.username_pw_set(name, password)
     if box.will:
         client.will_set(*box.will, retain=True)

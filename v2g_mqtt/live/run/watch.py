@@ -90,7 +90,8 @@ def watch(address: BrokerAddress, topic_filter: str) -> Iterator[str]:
     )
     if address.tls:
         client.tls_set_context(address.tls)
-    client.on_connect = lambda *_: _subscribe(client, topic_filter)
+    # paho closes its last sockets when it is freed, so no callback may keep a hold on the client.
+    client.on_connect = lambda connected, *_: _subscribe(connected, topic_filter)
     client.on_subscribe = on_subscribe
     client.on_message = lambda _client, _data, message: inbox.put(message)
     client.on_disconnect = lambda *_: inbox.put(None)
