@@ -10,6 +10,10 @@ ROOMS = "mqtt", "bus", "inputs", "live.bridges", "live.gateway"
 
 with atheris.instrument_imports(include=[f"v2g_mqtt.{room}" for room in ROOMS]):
     from tests.fuzz import targets
+    from v2g_mqtt.clock.agenda import is_compiled
+
+if is_compiled():
+    sys.exit("atheris cannot see into compiled modules; run this in a checkout that has none")
 
 target, corpus = {one.__name__: one for one in targets.SEEDS}[sys.argv[1]], Path(mkdtemp())
 for number, seed in enumerate(targets.SEEDS[target]):

@@ -110,6 +110,7 @@ def test_a_preset_replaces_the_delay_of_a_saved_scenario_and_keeps_its_loss(tmp_
     assert figures[:5] == (250, 0, "uniform", 20, 0.1)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_presets_and_shares_can_be_swept_under_their_names(tmp_path):
     changes = SMALL | MESH | links({"clients": ["ev-*"], "share": 0, "preset": "geo"})
     vary = {"network.preset": ["mesh", "gprs"], "network.links.0.share": [0, 0.5]}
