@@ -23,7 +23,8 @@ def compare(cases: Iterable[tuple[Experiment, ProbeResult]]) -> None:
     print("|---|--:|--:|--:|--:|--:|--:|--:|")
     found: dict[str, list[float]] = {name: [] for name in LIMITS}
     for case, theirs in cases:
-        cells = [case.shape, case.n, case.rate.mbps, case.payload_bytes, f"{case.packets_per_s:g}"]
+        numbers = case.n, case.rate.mbps, case.payload_bytes, case.packets_per_s
+        cells = [case.shape, *(f"{number:g}" for number in numbers)]
         case_errors = errors(measure(case), theirs)
         for name in LIMITS:
             if name in case_errors:
@@ -31,7 +32,7 @@ def compare(cases: Iterable[tuple[Experiment, ProbeResult]]) -> None:
                 cells.append(f"{getattr(theirs, name):g} ({case_errors[name]:+.1%})")
             else:
                 cells.append("")
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        print("|", " | ".join(cells), "|", flush=True)
     for name, sizes in found.items():
         if sizes:
             within = sum(size <= LIMITS[name] for size in sizes)
@@ -49,7 +50,7 @@ def compare_with_bianchi() -> None:
         for own_rules in (False, True):
             found = [bianchi_error(mbps, n, BIANCHI_FRAMES, own_rules) for n in stations]
             spans.append(f"{min(found):+.1%} to {max(found):+.1%}")
-        print(f"| {mbps} | {spans[0]} | {spans[1]} |", flush=True)
+        print(f"| {mbps:g} | {spans[0]} | {spans[1]} |", flush=True)
 
 
 def draw_case(random: Random) -> Experiment:
@@ -71,7 +72,7 @@ def run_in_ns3(cases: Iterable[Experiment]) -> Iterator[tuple[Experiment, ProbeR
             flags = {
                 "shape": case.shape,
                 "n": case.n,
-                "rate": case.rate.mbps,
+                "rate": f"{case.rate.mbps:g}",  # It becomes part of a name, as in DsssRate2Mbps.
                 "bytes": case.payload_bytes,
                 "pps": case.packets_per_s,
             }
