@@ -64,11 +64,18 @@ def test_the_vehicle_wins_in_the_auction(venue):
     venue.register("ev-1", "observer")
     run = venue.live("auction", AUCTION, "--speed", 200, "--wait", 1)
     observer = venue.client("observer", "v2g/main/invoice/+/+")
-    vehicle = venue.device("vehicle.py", "ev-1", "auction")
+    vehicle = venue.device("vehicle.py", "ev-1", "auction", "--max-kw", power_kw := 75)
     wait_for(lambda: any("ev-1" in invoice for invoice in observer.arrays("v2g")), "a sale")
     assert whole(run.interrupt())
     sale = table(run, "sale", vehicle="ev-1").row(0, named=True)
-    assert f"won slot {sale['slot']}: {sale['energy_kwh']:.6f} kWh" in vehicle.log
+    slot = sale["slot"]
+    (won_kwh,) = map(float, vehicle.expect(rf"won slot {slot}: (\S+) kWh"))
+    # On a busy machine it accepts so late that the slot ends before it has given all that it won.
+    accepted_s = table(run, "delivery", sender="ev-1", kind="accept", round=slot)["time_s"].min()
+    starts_s = table(run, "delivery", kind="setpoint", round=slot)["time_s"]
+    left_s = (slot + 1) * AUCTION["auction.slot_s"] - starts_s.filter(starts_s >= accepted_s)
+    possible_kwh = (power_kw * left_s / 3600).clip(upper_bound=won_kwh)
+    assert pytest.approx(sale["energy_kwh"], abs=1e-6) in possible_kwh.to_list()
 
 
 def test_the_vehicle_trades_in_roaming_and_again_after_it_is_killed(venue):
