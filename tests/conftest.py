@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,13 +12,20 @@ from v2g_mqtt.sweep.process_pool import usable_cores
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
-# Its idle threads spin, which takes the cores from the other workers' tests.
+# OpenBLAS's idle threads spin, which takes the cores from the other workers' tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def stack():
+    """What a test enters on this is closed when the test ends."""
+    with ExitStack() as stack:
+        yield stack
 
 
 @pytest.fixture

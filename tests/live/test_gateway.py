@@ -35,12 +35,6 @@ ENDLESS_ECHO = {
 }
 
 
-@pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
-
-
 class Raw:
     """A client that sends whatever it is told to."""
 

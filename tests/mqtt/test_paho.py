@@ -1,7 +1,6 @@
 """Our packets against those of paho-mqtt, over a loopback socket that the test holds."""
 
 import socket
-from contextlib import ExitStack
 
 import paho.mqtt.client as paho
 import pytest
@@ -41,7 +40,7 @@ class Wire:
 
 
 @pytest.fixture
-def dial():
+def dial(stack):
     def dial(connect):
         client = stack.enter_context(
             paho_client(connect.client_id, clean_session=connect.clean_session)
@@ -57,8 +56,7 @@ def dial():
         wire.expect(connect)
         return wire
 
-    with ExitStack() as stack:
-        yield dial
+    return dial
 
 
 @pytest.fixture
